@@ -1,0 +1,146 @@
+"""The journal: all that the market tells a ledger partition, in order. Part of stored format 1.
+
+A step is one event or one scheduled instant, and is applied as a unit. Every partition gets every
+step, and only its own accounts' postings. Fields are stored by position: add new ones at the end,
+with a default.
+"""
+
+from typing import Literal
+from zlib import crc32
+
+import msgspec
+from msgspec import Raw, Struct
+
+from schemas.events import AccountKind
+from schemas.messages import Obligation
+
+# Causes of the steps that the schedule makes. Call deadlines at the same instant come after them.
+SETTLEMENT = "settlement"
+SCHEDULE = "schedule"
+
+Ratio = tuple[int, int]
+
+
+def partition_of(key: str, partitions: int) -> int:
+    return crc32(key.encode()) % partitions
+
+
+class Entry(Struct, frozen=True, gc=False, array_like=True):
+    pass
+
+
+class ProductTerms(Entry, frozen=True, tag="product"):
+    """What a ledger needs of a product's terms and calendar, so that it has none of its own."""
+
+    name: str
+    is_ime: bool
+    covered_calls: tuple[AccountKind, ...]
+    minimum: Ratio
+    add_on: Ratio
+    fee: Ratio
+    larger_side_only: bool
+    last_open: int
+    next_open: int
+    call_period: int
+
+
+class SeriesTerms(Entry, frozen=True, tag="series"):
+    id: int
+    symbol: str
+    product: str
+    kind: Literal["future", "call", "put"]
+    underlying: str  # folded
+    strike: int
+    size: int
+    expiry: int
+    estimated: bool
+    expired: bool
+
+
+class Rescheduled(Entry, frozen=True, tag="rescheduled"):
+    """The calendar or the hours changed, so deadlines still ahead are worked out again."""
+
+
+class Resized(Entry, frozen=True, tag="resized"):
+    """A capital increase. Pledges grow with it, but for those that were sent after it."""
+
+    underlying: str
+    before: int
+    after: int
+    sizes: dict[int, int]
+    exempt: list[str]
+
+
+class Dropped(Entry, frozen=True, tag="dropped"):
+    series: int
+
+
+Change = ProductTerms | SeriesTerms | Rescheduled | Resized | Dropped
+
+
+class Step(Entry, frozen=True):
+    time: int
+    cause: str
+    id: str | None
+    subject: str | None
+    quotes: list[int]  # series, required margin, mark; then the next series
+    changes: list[Change] | None = None
+    settled: list[int] | None = None
+
+
+class Posting(Entry, frozen=True):
+    step: int  # an index into the batch's steps
+    account: str
+
+
+class Fill(Posting, frozen=True, tag="f"):
+    """A change of position. A future is carried at `price`."""
+
+    series: int
+    quantity: int
+    price: int
+    cash: int
+
+
+class Deposit(Posting, frozen=True, tag="cash"):
+    amount: int
+
+
+class Classify(Posting, frozen=True, tag="kind"):
+    kind: AccountKind
+
+
+class Pledge(Posting, frozen=True, tag="pledge"):
+    underlying: str
+    units: int
+
+
+class Deliver(Posting, frozen=True, tag="deliver"):
+    """Contracts were delivered, so what covered them leaves the holding."""
+
+    series: int
+    contracts: int
+
+
+class Oblige(Posting, frozen=True, tag="oblige"):
+    """Sent by the ledger, so that it commits together with the cash and margin that it moves."""
+
+    obligation: Obligation
+
+
+AnyPosting = Fill | Deposit | Classify | Pledge | Deliver | Oblige
+
+
+class Batch(Entry, frozen=True):
+    """One market transaction's share for one partition."""
+
+    number: int  # counts from 1, so that a gap shows
+    partitions: int
+    clock: int
+    sent_ms: int  # the Kafka timestamp of its oldest input, for the latency metric alone
+    steps: Raw  # encoded once for all partitions
+    postings: list[AnyPosting]
+
+
+decode_batch = msgspec.json.Decoder(Batch).decode
+decode_steps = msgspec.json.Decoder(list[Step]).decode

@@ -1,0 +1,220 @@
+"""Turns a record's bytes into an event or a refusal, and never anything else."""
+
+from decimal import Decimal
+from typing import Any, Final
+
+import msgspec
+import orjson
+from msgspec import inspect
+
+from schemas import limits
+from schemas.events import EVENT_TYPES, Event
+from schemas.numbers import parse_whole
+from schemas.refusal import Refusal
+from schemas.text import clean, fold, has_controls, quoted, spelling
+from schemas.times import parse_day, parse_time
+
+_BYTE_ORDER_MARK: Final = b"\xef\xbb\xbf"
+_FLAGS: Final = {"true": True, "yes": True, "1": True, "بله": True} | {
+    "false": False,
+    "no": False,
+    "0": False,
+    "خیر": False,
+}
+_EXACT: Final = msgspec.json.Decoder(float_hook=Decimal)
+_WHOLE: Final = 0
+_NAME: Final = 1
+_SYMBOL: Final = 2
+_TIME: Final = 3
+_DAY: Final = 4
+_FLAG: Final = 5
+_CHOICE: Final = 6
+_READERS: Final = ["whole", "name", "symbol", "time", "day", "flag"]
+
+
+class Field:
+    """How to read one field, worked out from its annotation."""
+
+    def __init__(self, info: inspect.Field) -> None:
+        self.name: str = info.name
+        self.required: bool = info.required
+        self.default: object = info.default
+        self.nullable = False
+        self.reader = _CHOICE
+        self.low = 0
+        self.high = 0
+        self.choices: dict[str, str] = {}
+        options = info.type.types if isinstance(info.type, inspect.UnionType) else (info.type,)
+        for option in options:
+            if isinstance(option, inspect.Metadata) and option.extra:
+                self.reader = _READERS.index(option.extra["reader"])
+                self.low, self.high = option.extra["low"], option.extra["high"]
+            elif isinstance(option, inspect.LiteralType):
+                self.choices = {_word(str(choice)): str(choice) for choice in option.values}
+            else:
+                self.nullable = True
+
+    def read(self, value: object) -> object:
+        if self.choices and isinstance(value, str) and _word(value) in self.choices:
+            return self.choices[_word(value)]
+        reader = self.reader
+        if reader == _WHOLE:
+            number = parse_whole(value)
+            if number < self.low or number > self.high:
+                span = f"{self.low:,} to {self.high:,}"
+                raise Refusal("out_of_range", f"{quoted(value)} is not in the range {span}")
+            return number
+        if reader == _NAME:
+            return parse_name(value)
+        if reader == _SYMBOL:
+            return parse_symbol(value)
+        if reader == _TIME:
+            return parse_time(value)
+        if reader == _DAY:
+            return parse_day(value)
+        if reader == _FLAG:
+            return parse_flag(value)
+        choices = ", ".join(self.choices.values())
+        raise Refusal("invalid_field", f"expected one of {choices}, got {quoted(value)}")
+
+
+def _word(text: str) -> str:
+    return text.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def _fields(kind: type[Event]) -> list[Field]:
+    info = inspect.type_info(kind)
+    assert isinstance(info, inspect.StructType)
+    return [Field(field) for field in info.fields]
+
+
+FIELDS: Final = {name: _fields(kind) for name, kind in EVENT_TYPES.items()}
+
+
+def parse_name(value: object) -> str:
+    """An account or an id."""
+    if isinstance(value, str):
+        return _checked(clean(value), limits.NAME_LENGTH)
+    if isinstance(value, bool) or not isinstance(value, (int, Decimal)):
+        raise Refusal("invalid_field", f"expected text or a number, got {quoted(value)}")
+    return _checked(str(parse_whole(value)), limits.NAME_LENGTH)
+
+
+_symbols: Final[dict[str, str]] = {}
+
+
+def parse_symbol(value: object) -> str:
+    if not isinstance(value, str):
+        raise Refusal("invalid_field", f"expected text, got {quoted(value)}")
+    symbol = _symbols.get(value)
+    if symbol is None:
+        symbol = _checked(spelling(value), limits.SYMBOL_LENGTH)
+        if not fold(symbol):
+            raise Refusal("missing_field", "is empty")
+        if len(_symbols) < limits.SERIES and len(value) <= 2 * limits.SYMBOL_LENGTH:
+            _symbols[value] = symbol
+    return symbol
+
+
+def _checked(text: str, longest: int) -> str:
+    if not text:
+        raise Refusal("missing_field", "is empty")
+    if len(text) > longest:
+        raise Refusal("out_of_range", f"{quoted(text)} is longer than {longest} characters")
+    if has_controls(text):
+        raise Refusal("invalid_field", f"{quoted(text)} holds a control character")
+    return text
+
+
+def parse_flag(value: object) -> bool:
+    flag = _FLAGS.get(clean(str(value)).lower()) if isinstance(value, (str, int)) else None
+    if flag is None:
+        raise Refusal("invalid_field", f"expected true or false, got {quoted(value)}")
+    return flag
+
+
+def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
+    """Raises Refusal. `default_type` is what a record without `type` is taken for."""
+    if raw is None:
+        raise Refusal("empty_record", "the record has no value (a tombstone)")
+    data = load_object(raw)
+    stated = data.get("type")
+    name = default_type if stated is None else stated
+    if name is None:
+        raise Refusal("missing_field", "is missing", "type")
+    if isinstance(name, str) and name not in FIELDS:
+        name = _word(name)
+    if not isinstance(name, str) or name not in FIELDS:
+        raise Refusal("unknown_type", f"{quoted(stated)} is not one of {', '.join(FIELDS)}", "type")
+    values: list[object] = []
+    for field in FIELDS[name]:
+        value = data.get(field.name)
+        if isinstance(value, float):
+            # orjson gives a float for 1200000.0 and for a long integer: go back to the digits.
+            data = _load_exactly(raw)
+            value = data.get(field.name)
+        if value is None or (not field.required and isinstance(value, str) and not value.strip()):
+            if field.required and not (field.nullable and field.name in data):
+                raise Refusal("missing_field", "is missing", field.name)
+            values.append(None if field.required else field.default)
+            continue
+        try:
+            values.append(field.read(value))
+        except Refusal as refusal:
+            raise Refusal(refusal.reason, refusal.message, field.name) from None
+    build: Any = EVENT_TYPES[name]
+    event: Event = build(*values)
+    return event
+
+
+def load_object(raw: bytes) -> dict[str, object]:
+    if len(raw) > limits.RECORD_BYTES:
+        raise Refusal(
+            "too_large", f"the record has {len(raw):,} bytes; the limit is {limits.RECORD_BYTES:,}"
+        )
+    try:
+        data = orjson.loads(raw)
+    except orjson.JSONDecodeError as error:
+        if raw.startswith(_BYTE_ORDER_MARK) and not raw.startswith(_BYTE_ORDER_MARK * 2):
+            return load_object(raw[3:])
+        if not raw.strip():
+            raise Refusal("empty_record", "the record is empty") from None
+        raise Refusal("invalid_json", f"not JSON in UTF-8: {error}") from None
+    if not isinstance(data, dict):
+        raise Refusal("invalid_json", f"expected a JSON object, got {quoted(data)}")
+    for value in data.values():
+        if isinstance(value, (list, dict)) and _too_deep(value, 2):
+            raise Refusal("too_large", f"the record nests deeper than {limits.NESTING} levels")
+    return data
+
+
+def _too_deep(value: object, depth: int) -> bool:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if not isinstance(value, list):
+        return False
+    return depth > limits.NESTING or any(_too_deep(item, depth + 1) for item in value)
+
+
+def _load_exactly(raw: bytes) -> dict[str, object]:
+    try:
+        data: dict[str, object] = _EXACT.decode(raw.removeprefix(_BYTE_ORDER_MARK))
+    except (msgspec.MsgspecError, ArithmeticError, RecursionError) as error:
+        raise Refusal("invalid_json", f"a number cannot be read exactly: {error}") from None
+    return data
+
+
+def named_accounts(raw: bytes | None) -> list[str]:
+    """The accounts that can still be made out in a refused record."""
+    try:
+        load_object(raw or b"")
+        data = _load_exactly(raw or b"")
+    except Refusal:
+        return []
+    accounts = []
+    for field in ("account", "buyer", "seller"):
+        try:
+            accounts.append(parse_name(data.get(field)))
+        except Refusal:
+            continue
+    return accounts
