@@ -1,0 +1,1 @@
+"""The ledger role: accounts, their margin and their calls."""

@@ -1,0 +1,1 @@
+"""The market role: the clock, tapes, rates, the register of positions, and expiry."""

@@ -1,0 +1,29 @@
+"""Messages on their way out of a processor."""
+
+from schemas.messages import Output
+
+
+class Outbox:
+    def __init__(self) -> None:
+        self.settlements: list[Output] = []
+        self.rates: list[Output] = []
+        self.obligations: list[Output] = []
+        self.calls: list[Output] = []
+        self.margins: list[Output] = []
+        self.alerts: list[Output] = []
+        self.rejects: list[Output] = []
+        self.delisted: list[str] = []  # symbols to delete from the compacted rates topic
+
+    def by_topic(self) -> dict[str, list[Output]]:
+        return {
+            "settlements": self.settlements,
+            "rates": self.rates,
+            "obligations": self.obligations,
+            "calls": self.calls,
+            "margins": self.margins,
+            "alerts": self.alerts,
+            "rejects": self.rejects,
+        }
+
+    def messages(self) -> list[Output]:
+        return [message for messages in self.by_topic().values() for message in messages]
