@@ -1,0 +1,1 @@
+"""All input and output: Kafka, files, the gateway and the command line."""
