@@ -3,7 +3,9 @@
 import io
 import os
 import sys
+from importlib import import_module
 from importlib.metadata import version as installed_version
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -19,6 +21,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+COMMANDS: tuple[str, ...] = ("demo", "run", "replay", "publish", "settle", "import_", "reconcile", "explain")
+COMMANDS += ("what_if", "redrive", "repartition")
+for _name in COMMANDS:
+    if find_spec(f"stream.commands.{_name}"):
+        _module = import_module(f"stream.commands.{_name}")
+        app.command(_name.strip("_").replace("_", "-"))(_module.command)
 
 
 def _show_version(asked: bool) -> None:
