@@ -1,0 +1,1 @@
+"""Reads events from the files that desks have: JSON, CSV, TSV and xlsx."""
