@@ -21,6 +21,7 @@ _FLAGS: Final = {"true": True, "yes": True, "1": True, "بله": True} | {
     "0": False,
     "خیر": False,
 }
+_TOO_DEEP: Final = f"the record nests deeper than {limits.NESTING} levels"
 _EXACT: Final = msgspec.json.Decoder(float_hook=Decimal)
 _WHOLE: Final = 0
 _NAME: Final = 1
@@ -55,11 +56,13 @@ class Field:
                 self.nullable = True
 
     def read(self, value: object) -> object:
-        if self.choices and isinstance(value, str) and _word(value) in self.choices:
-            return self.choices[_word(value)]
+        if self.choices and isinstance(value, str):
+            choice = self.choices.get(_word(value))
+            if choice is not None:
+                return choice
         reader = self.reader
         if reader == _WHOLE:
-            number = parse_whole(value)
+            number = self._whole_or_word(value) if self.choices else parse_whole(value)
             if number < self.low or number > self.high:
                 span = f"{self.low:,} to {self.high:,}"
                 raise Refusal("out_of_range", f"{quoted(value)} is not in the range {span}")
@@ -77,9 +80,16 @@ class Field:
         choices = ", ".join(self.choices.values())
         raise Refusal("invalid_field", f"expected one of {choices}, got {quoted(value)}")
 
+    def _whole_or_word(self, value: object) -> int:
+        try:
+            return parse_whole(value)
+        except Refusal as refusal:
+            words = " or ".join([quoted(word) for word in self.choices.values()])
+            raise Refusal(refusal.reason, f"{refusal.message}; {words} is also taken") from None
+
 
 def _word(text: str) -> str:
-    return text.strip().lower().replace("-", "_").replace(" ", "_")
+    return clean(text).lower().replace("-", "_").replace(" ", "_")
 
 
 def _fields(kind: type[Event]) -> list[Field]:
@@ -127,6 +137,8 @@ def _checked(text: str, longest: int) -> str:
 
 
 def parse_flag(value: object) -> bool:
+    if isinstance(value, Decimal) and value in (0, 1):
+        return value == 1
     flag = _FLAGS.get(clean(str(value)).lower()) if isinstance(value, (str, int)) else None
     if flag is None:
         raise Refusal("invalid_field", f"expected true or false, got {quoted(value)}")
@@ -138,14 +150,7 @@ def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
     if raw is None:
         raise Refusal("empty_record", "the record has no value (a tombstone)")
     data = load_object(raw)
-    stated = data.get("type")
-    name = default_type if stated is None else stated
-    if name is None:
-        raise Refusal("missing_field", "is missing", "type")
-    if isinstance(name, str) and name not in FIELDS:
-        name = _word(name)
-    if not isinstance(name, str) or name not in FIELDS:
-        raise Refusal("unknown_type", f"{quoted(stated)} is not one of {', '.join(FIELDS)}", "type")
+    name = _type_name(data.get("type"), default_type)
     values: list[object] = []
     for field in FIELDS[name]:
         value = data.get(field.name)
@@ -153,7 +158,11 @@ def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
             # orjson gives a float for 1200000.0 and for a long integer: go back to the digits.
             data = _load_exactly(raw)
             value = data.get(field.name)
-        if value is None or (not field.required and isinstance(value, str) and not value.strip()):
+        if isinstance(value, str) and not value.strip():
+            if field.required:
+                raise Refusal("missing_field", "is empty", field.name)
+            value = None
+        if value is None:
             if field.required and not (field.nullable and field.name in data):
                 raise Refusal("missing_field", "is missing", field.name)
             values.append(None if field.required else field.default)
@@ -165,6 +174,19 @@ def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
     build: Any = EVENT_TYPES[name]
     event: Event = build(*values)
     return event
+
+
+def _type_name(stated: object, default_type: str | None) -> str:
+    if isinstance(stated, str) and stated in FIELDS:
+        return stated
+    name = _word(stated) if isinstance(stated, str) else stated
+    if name is None or name == "":
+        name = default_type
+    if name is None:
+        raise Refusal("missing_field", "is missing", "type")
+    if not isinstance(name, str) or name not in FIELDS:
+        raise Refusal("unknown_type", f"{quoted(stated)} is not one of {', '.join(FIELDS)}", "type")
+    return name
 
 
 def load_object(raw: bytes) -> dict[str, object]:
@@ -179,12 +201,14 @@ def load_object(raw: bytes) -> dict[str, object]:
             return load_object(raw[3:])
         if not raw.strip():
             raise Refusal("empty_record", "the record is empty") from None
+        if "depth" in error.msg or "recursion" in error.msg:  # orjson's own limit, of 1,024
+            raise Refusal("too_large", _TOO_DEEP) from None
         raise Refusal("invalid_json", f"not JSON in UTF-8: {error}") from None
     if not isinstance(data, dict):
         raise Refusal("invalid_json", f"expected a JSON object, got {quoted(data)}")
     for value in data.values():
         if isinstance(value, (list, dict)) and _too_deep(value, 2):
-            raise Refusal("too_large", f"the record nests deeper than {limits.NESTING} levels")
+            raise Refusal("too_large", _TOO_DEEP)
     return data
 
 
@@ -199,8 +223,10 @@ def _too_deep(value: object, depth: int) -> bool:
 def _load_exactly(raw: bytes) -> dict[str, object]:
     try:
         data: dict[str, object] = _EXACT.decode(raw.removeprefix(_BYTE_ORDER_MARK))
-    except (msgspec.MsgspecError, ArithmeticError, RecursionError) as error:
-        raise Refusal("invalid_json", f"a number cannot be read exactly: {error}") from None
+    except RecursionError:  # under a key that a later one of the same name hides
+        raise Refusal("too_large", _TOO_DEEP) from None
+    except (msgspec.MsgspecError, ArithmeticError):
+        raise Refusal("invalid_json", "a number in it is too long to read exactly") from None
     return data
 
 

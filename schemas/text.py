@@ -6,7 +6,10 @@ from typing import Final
 
 _DIGITS: Final = str.maketrans("۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩", "0123456789" * 2)
 _LETTERS: Final = str.maketrans("يىك", "ییک")
-_MARKS: Final = re.compile("[\u061c\u200b\u200d-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_MARKS: Final = re.compile(  # zero-width and direction marks, apart from the half space
+    "[\u00ad\u061c\u200b\u200d-\u200f\u202a-\u202e\u2060-\u2064\u2066-\u206f\ufeff]"
+)
+_SPACES: Final = "".join([chr(code) for code in range(0x3001) if chr(code).isspace()]) + "\u200c"
 _GAPS: Final = re.compile("[\\s\u200c\u0640]")  # spaces, the half space and the tatweel
 _CACHE_SIZE: Final = 200_000
 _spellings: Final[dict[str, str]] = {}
@@ -17,7 +20,7 @@ def clean(text: str) -> str:
     """ASCII digits, Persian ی and ک, no direction marks and no space at either end."""
     if text.isascii():
         return text.strip()
-    return _MARKS.sub("", text).translate(_DIGITS).translate(_LETTERS).strip()
+    return _MARKS.sub("", text).translate(_DIGITS).translate(_LETTERS).strip(_SPACES)
 
 
 def spelling(symbol: str) -> str:
@@ -63,6 +66,8 @@ def printable(text: str) -> str:
 
 def quoted(value: object) -> str:
     """A user's value for an error message: short and printable."""
+    if value is None:
+        return "null"
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, list):

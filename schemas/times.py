@@ -31,16 +31,26 @@ def _load_zone() -> ZoneInfo:
 TEHRAN: Final = _load_zone()
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND: Final = timedelta(microseconds=1)
-_EARLIEST: Final[int] = (datetime(limits.FIRST_YEAR, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
-_LATEST: Final[int] = (datetime(limits.LAST_YEAR, 12, 31, tzinfo=UTC) - _EPOCH) // _MICROSECOND
+_FIRST: Final = datetime(limits.FIRST_YEAR, 1, 1, tzinfo=TEHRAN)
+_END: Final = datetime(limits.LAST_YEAR + 1, 1, 1, tzinfo=TEHRAN)
+_EARLIEST: Final[int] = (_FIRST - _EPOCH) // _MICROSECOND
+_LATEST: Final[int] = (_END - _EPOCH) // _MICROSECOND - 1
 _JALALI_BELOW: Final = 1700
 _SPELLED: Final = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d))"
     r"(?:(?:T|\s*[-,،]\s+|\s+|[-_])"
     r"(?:(\d\d?):(\d\d?)(?::(\d\d?))?|(\d\d)(\d\d)(\d\d)?)(?:[.,٫](\d{1,9}))?"
-    r"\s*(AM|PM)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?",
+    r"\s*(AM|PM)?\s*(Z|UTC|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )
+# What feeds send. Their times share minutes, so each minute is read once. datetime.fromisoformat
+# is no quicker, and it passes over what it does not know, such as PM before an offset.
+_USUAL: Final = re.compile(
+    r"(\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d):([0-5]\d)(?:\.(\d{1,6})\d{0,3})?(Z|[+-]\d\d:\d\d|)",
+    re.ASCII,
+)
+_KEPT_MINUTES: Final = 20_000
+_minutes: Final[dict[str, int]] = {}
 _EXAMPLES: Final = "2019-10-13T10:30:00+03:30, 1398/07/21 10:30:00 or epoch milliseconds"
 
 
@@ -70,15 +80,25 @@ def _from_number(value: object) -> int:
 
 
 def _from_text(value: str) -> int:
-    if len(value) >= 19 and value[10] == "T" and value[13] == ":":
-        try:
-            moment = datetime.fromisoformat(value)
-        except ValueError:
-            pass  # 1403-02-31 is a good Jalali date
-        else:
-            if moment.year >= _JALALI_BELOW:
-                return _instant(moment if moment.tzinfo else moment.replace(tzinfo=TEHRAN))
-    match = _SPELLED.fullmatch(clean(value).replace("\u00a0", " ")) if len(value) < 100 else None
+    match = _USUAL.fullmatch(value)
+    if match is None:
+        return _from_any_text(value)
+    parts = match.groups()
+    head: str = parts[0]
+    offset: str = parts[3]
+    fraction: str | None = parts[2]
+    past_minute = int(parts[1] + fraction.ljust(6, "0")) if fraction else int(parts[1]) * SECOND
+    minute = _minutes.get(head + offset)
+    if minute is None:
+        minute = _from_any_text(value) - past_minute
+        if len(_minutes) >= _KEPT_MINUTES:
+            _minutes.clear()
+        _minutes[head + offset] = minute
+    return minute + past_minute
+
+
+def _from_any_text(value: str) -> int:
+    match = _SPELLED.fullmatch(" ".join(clean(value).split())) if len(value) < 100 else None
     if match is None:
         return _from_number_text(value)
     try:
@@ -99,6 +119,8 @@ def _from_parts(parts: tuple[str | None, ...]) -> int:
     year, month, day = [int(part) for part in parts[:6] if part]
     hour, minute, second = ([int(part) for part in parts[6:12] if part] + [0, 0, 0])[:3]
     fraction, half, offset = parts[12], parts[13], parts[14]
+    if fraction and not (parts[8] or parts[11]):
+        raise ValueError("only seconds may have a fraction")
     if half:
         if not 1 <= hour <= 12:
             raise ValueError("with AM or PM, the hour must be in 1..12")
@@ -120,7 +142,9 @@ def _zone(offset: str | None) -> tzinfo:
 
 
 def _unreadable(value: object) -> Refusal:
-    return Refusal("invalid_field", f"expected a time like {_EXAMPLES}, got {quoted(value)}")
+    return Refusal(
+        "invalid_field", f"expected a date or time like {_EXAMPLES}, got {quoted(value)}"
+    )
 
 
 def _instant(moment: datetime) -> int:
