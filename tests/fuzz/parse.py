@@ -37,7 +37,7 @@ def main() -> None:
             print(f"{target.accepted:,} accepted, {target.refused:,} refused", file=sys.stderr)
 
     FINDINGS.mkdir(parents=True, exist_ok=True)
-    corpus = Path(tempfile.mkdtemp(prefix="corpus-", dir=FINDINGS))
+    corpus = Path(tempfile.mkdtemp(prefix="tazmin-corpus-"))
     for number, seed in enumerate(SEEDS):
         (corpus / f"seed-{number}").write_bytes(seed)
     flags = [f"-artifact_prefix={FINDINGS}/", "-max_len=4096", "-timeout=20", *sys.argv[1:]]

@@ -1,0 +1,1 @@
+"""`tazmin demo`: a simulated day, and what the engine makes of it."""
