@@ -82,7 +82,7 @@ def _fill(table: Table, rows: int) -> Table:
 
 
 def _prices(board: Board, now: int, width: int, rows: int) -> Table:
-    columns = [("Series", 10), ("Settlement", -10), ("", 5), ("Change", -7), ("Margin each", -11)]
+    columns = [("Series", 10), ("Settlement", -10), ("", 5), ("Change", -7), ("Margin each", -12)]
     if width >= _WIDE:
         columns.insert(1, ("Product", 16))
     span = _rest(width, columns)
@@ -124,7 +124,7 @@ def sparkline(quote: Quote, now: int, width: int) -> str:
 
 
 def _accounts(board: Board, width: int, rows: int) -> Table:
-    columns = [("Nearest a call", 14), ("Equity", -13), ("Required", -13), ("Minimum", -13)]
+    columns = [("Nearest a call", 15), ("Equity", -13), ("Required", -14), ("Minimum", -14)]
     if width >= _WIDE:
         columns.insert(1, ("Largest position", 16))
     span = _rest(width, columns)
