@@ -23,7 +23,16 @@ app = typer.Typer(
 )
 
 
-COMMANDS: tuple[str, ...] = ("demo", "run", "replay", "publish", "settle", "import_", "reconcile", "explain")
+COMMANDS: tuple[str, ...] = (
+    "demo",
+    "run",
+    "replay",
+    "publish",
+    "settle",
+    "import_",
+    "reconcile",
+    "explain",
+)
 COMMANDS += ("what_if", "redrive", "repartition")
 for _name in COMMANDS:
     if find_spec(f"stream.commands.{_name}"):

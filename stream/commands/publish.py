@@ -1,0 +1,59 @@
+import sys
+import time
+from collections.abc import Iterator
+
+import typer
+
+from schemas.text import printable
+from stream.commands.options import REFUSED, ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.files import options as reading
+
+
+def command(
+    files: reading.Files,
+    kafka: Kafka = None,
+    prefix: Prefix = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    date: reading.Date = None,
+    symbol: reading.Symbol = None,
+    type: reading.EventType = None,
+    column: reading.Columns = None,
+    date_order: reading.DateOrder = None,
+) -> None:
+    """Send files' events to Kafka. The daemon takes them in the same order as `replay`."""
+    from schemas.records import Record
+    from stream.files.reading import read_files
+    from stream.kafka.errands import run_errand
+    from stream.kafka.publishing import publish
+
+    settings = configure(config, overrides, kafka=kafka, prefix=prefix).settings
+    options = reading.reading(
+        encoding=encoding,
+        sheet=sheet,
+        date=date,
+        symbol=symbol,
+        type=type,
+        columns=column,
+        date_order=date_order,
+    )
+    records, refused = read_files(files, options=options), 0
+
+    def reported() -> Iterator[Record]:
+        nonlocal refused
+        for record in records:
+            # The wall clock is read for each record, since a pipe may run for days.
+            if record.time > (now := time.time_ns() // 1000):
+                record.parse(now=now)
+            if refusal := record.refusal:
+                refused += 1
+                print(printable(f"{record.source}:{record.position}: {refusal}"), file=sys.stderr)
+            yield record
+
+    advice = "Some events may have been sent. Publishing again is safe: repeats have no effect"
+    sent = run_errand(settings, lambda kafka, topics: publish(kafka, topics, reported()), advice)
+    note = f", of which the daemon will refuse at least {refused:,}" if refused else ""
+    print(f"Sent {sent:,} records{note}.", file=sys.stderr)
+    raise typer.Exit(REFUSED if refused else 0)

@@ -1,0 +1,28 @@
+from typing import Annotated
+
+import typer
+
+from stream.commands.options import ConfigFile, Kafka, Overrides, Prefix, configure
+
+
+def command(
+    kafka: Kafka = None,
+    prefix: Prefix = None,
+    role: Annotated[
+        str | None, typer.Option(metavar="all|market|ledger|gateway", help="What to run (all).")
+    ] = None,
+    http: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="For metrics and queries. Port 0 picks a free one."),
+    ] = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run the daemon. It creates missing topics, and stops cleanly on SIGTERM."""
+    from stream.kafka.daemon import run_daemon
+    from stream.logs import configure_logs
+    from stream.loop import run
+
+    loaded = configure(config, overrides, kafka=kafka, prefix=prefix, role=role, http=http)
+    configure_logs(loaded.settings)
+    run(run_daemon(loaded))

@@ -1,0 +1,47 @@
+"""Journal batches and state changes as Kafka records, which may not pass 1 MiB.
+
+A long one is cut into several. A record's key is the format version, with `+` if more follow.
+All of one blob's records are written in one transaction.
+"""
+
+from schemas.refusal import SetupError
+from schemas.stored import FORMAT
+from schemas.text import quoted
+
+_PIECE_BYTES = 800_000
+_LAST = f"v{FORMAT}".encode()
+_MORE = _LAST + b"+"
+
+
+def cut(blob: bytes) -> list[tuple[bytes | None, bytes | None]]:
+    """Keys and values."""
+    starts = range(0, len(blob), _PIECE_BYTES)
+    return [(_LAST if at == starts[-1] else _MORE, blob[at : at + _PIECE_BYTES]) for at in starts]
+
+
+class Joiner:
+    """Puts one partition's records together again."""
+
+    def __init__(self, topic: str) -> None:
+        self.start = 0  # the offset of the first record of the blob in hand
+        self._topic = topic
+        self._pieces: list[bytes] = []
+
+    def is_between_blobs(self) -> bool:
+        return not self._pieces
+
+    def add(self, offset: int, key: bytes | None, value: bytes | None) -> bytes | None:
+        """The blob, once this record completes it."""
+        if key not in (_LAST, _MORE) or value is None:
+            found = quoted((key or b"none").decode(errors="replace").rstrip("+"))
+            raise SetupError(
+                f"{self._topic} has a record of format {found} at offset {offset}, and this "
+                f"release reads format v{FORMAT} only. Run the one that wrote it, or a later one"
+            )
+        if not self._pieces:
+            self.start = offset
+        self._pieces.append(value)
+        if key == _MORE:
+            return None
+        blob, self._pieces = b"".join(self._pieces), []
+        return blob

@@ -1,0 +1,119 @@
+"""The ledger role, for one partition: the journal in; margins, calls and obligations out."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import AsyncExitStack
+
+from aiokafka import ConsumerRecord, TopicPartition
+
+from processors.ledger.ledger import Ledger
+from processors.table import Row
+from schemas.journal import decode_batch
+from schemas.stored import Changes
+from schemas.times import SECOND
+from stream.kafka.frames import Joiner
+from stream.kafka.outgoing import Outgoing
+from stream.kafka.store import Replica, damaged
+from stream.kafka.topics import check_partitions
+from stream.kafka.worker import Context, Worker, offset_key
+
+_BATCH_SECONDS = 0.5
+_ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
+_MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
+
+
+class LedgerWorker(Worker):
+    def __init__(self, context: Context, partition: int) -> None:
+        state = TopicPartition(context.topics.ledger_state, partition)
+        super().__init__(context, f"ledger-{partition}", "ledger", state)
+        self.ledger = Ledger()
+        self._journal = TopicPartition(self.topics.journal, partition)
+        self._joiner = Joiner(self.topics.journal)
+        self._fetched: deque[ConsumerRecord] = deque()
+        self._offset = 0
+        self._refreshed_at = self._round_at = time.monotonic()
+
+    async def load(self, replica: Replica) -> None:
+        await self.run_through(self.ledger.load(replica.tables))
+
+    def check_topics(self, counts: dict[str, int]) -> None:
+        partitions = self.ledger.partitions or self.counts[self.topics.journal]
+        check_partitions(self.topics, counts, partitions)
+
+    async def open(self, clients: AsyncExitStack) -> None:
+        journal = self._journal
+        self._offset = self._committed = self.store.progress.offsets.get(offset_key(journal), 0)
+        start = (await self.kafka.timely(self.probe.beginning_offsets([journal])))[journal]
+        end = (await self.kafka.timely(self.probe.end_offsets([journal])))[journal]
+        if not start <= self._offset <= end:
+            # Had a successor trimmed the journal meanwhile, this commit would be fenced.
+            await self.commit(Outgoing())
+            why = f"it goes on at offset {self._offset} of the journal, which has {start} to {end}"
+            raise damaged(f"{self.topics.ledger_state} partition {journal.partition}", why)
+        self.consumer = await clients.enter_async_context(
+            self.kafka.consumer(max_partition_fetch_bytes=4 * 2**20)
+        )
+        self.consumer.assign([journal])
+        self.consumer.seek(journal, self._offset)
+
+    def offsets(self) -> dict[TopicPartition, int]:
+        return {self._journal: self._offset}
+
+    def changes(self) -> Changes:
+        return self.ledger.changes()
+
+    def sweep(self) -> Iterator[Row]:
+        return self.ledger.sweep()
+
+    def trimmable(self) -> dict[TopicPartition, int]:
+        return super().trimmable() | {self._journal: self._committed}
+
+    async def _fetch(self, wait_ms: int) -> None:
+        fetched = await self.kafka.timely(self.consumer.getmany(timeout_ms=wait_ms))
+        self._fetched.extend(fetched.get(self._journal, ()))
+        if not self._fetched and self._joiner.is_between_blobs():
+            self._offset = await self.consumer.position(self._journal)  # past commit markers
+
+    async def turn(self) -> None:
+        ledger = self.ledger
+        if not self._fetched:
+            await self._fetch(50)
+        batches, sent_ms, began = ledger.batches, 0, time.monotonic()
+        while self._fetched and time.monotonic() - began < _BATCH_SECONDS:
+            record = self._fetched.popleft()
+            blob = self._joiner.add(record.offset, record.key, record.value)
+            if blob is not None:
+                batch = decode_batch(blob)
+                sent_ms = sent_ms or batch.sent_ms
+                await self.run_through(ledger.apply(batch))
+                self._offset = record.offset + 1
+                await self.breathe()
+            if not self._fetched:
+                await self._fetch(0)
+        if ledger.batches and (self._refresh() or ledger.batches != batches or self.owes_commit()):
+            await self._commit(sent_ms)
+
+    def _refresh(self) -> int:
+        """Spend this partition's share of the budget on accounts that only prices moved."""
+        now, ledger = time.monotonic(), self.ledger
+        share = self.kafka.settings.margins_per_second / max(ledger.partitions, 1)
+        budget = int(share * (now - self._refreshed_at))
+        if not budget:
+            return 0
+        self._refreshed_at = now
+        if now - self._round_at >= _ROUND_SECONDS:
+            self._round_at = now
+            ledger.refresher.begin_rounds()
+        return ledger.refresh(min(budget, int(share / 2) + 1))
+
+    async def _commit(self, sent_ms: int) -> None:
+        outbox, outgoing = self.ledger.flush(), Outgoing()
+        outgoing.add(outbox, self.topics.outputs, self.counts)
+        await self.commit(outgoing)
+        self._committed = self._offset
+        self.telemetry.clock.labels(self.name).set(self.ledger.clock / SECOND)
+        if sent_ms:
+            latency = max(time.time() - sent_ms / 1000, 0)
+            for _ in outbox.calls[:_MOST_OBSERVED]:
+                self.telemetry.call_latency.observe(latency)

@@ -1,0 +1,165 @@
+"""The market role: input topics in; settlements, rates, alerts, rejects and the journal out."""
+
+import time
+from collections.abc import Iterator
+from contextlib import AsyncExitStack
+
+from aiokafka import TopicPartition
+
+from processors.market.market import Market
+from processors.table import Row
+from schemas.refusal import SetupError
+from schemas.stored import Changes
+from schemas.times import SECOND
+from stream.kafka import frames
+from stream.kafka.feed import Feed
+from stream.kafka.merge import Lane, earliest, take_some
+from stream.kafka.outgoing import Outgoing
+from stream.kafka.store import Replica, damaged
+from stream.kafka.topics import check_partitions
+from stream.kafka.worker import Context, StartOver, Worker, offset_key
+from stream.logs import log
+
+_BATCH_SECONDS = 0.25
+_RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
+_SLICE = 1_000  # records
+
+
+def _wall() -> int:
+    return time.time_ns() // 1000
+
+
+class MarketWorker(Worker):
+    def __init__(self, context: Context) -> None:
+        super().__init__(
+            context, "market", "market", TopicPartition(context.topics.market_state, 0)
+        )
+        self._is_new = False
+        self._rates_at = 0.0
+        self._input_at = time.monotonic()
+
+    async def load(self, replica: Replica) -> None:
+        self._is_new = not replica.number
+        self.market = Market(self.context.rulebook, self.counts[self.topics.journal])
+        await self.run_through(self.market.load(replica.tables))
+        # The terms of the process started last win, so an old standby cannot bring old ones back.
+        if self.context.started_wall > replica.progress.terms_wall:
+            self.market.adopt(self.context.rulebook)
+            replica.progress.terms_wall = self.context.started_wall
+
+    def check_topics(self, counts: dict[str, int]) -> None:
+        partitions, wanted = self.market.book.journal.partitions, self.kafka.settings.partitions
+        check_partitions(self.topics, counts, partitions)
+        if wanted not in (None, partitions):
+            raise SetupError(
+                f"`partitions` is {wanted}, but accounts are sharded over {partitions}. Remove the "
+                f"setting, or stop all processes and run `tazmin repartition {wanted}`"
+            )
+        for topic in self.topics.inputs:
+            if counts.get(topic) != self.counts[topic]:
+                raise StartOver(f"the partitions of {topic} have changed")
+
+    async def open(self, clients: AsyncExitStack) -> None:
+        if self._is_new:
+            journal = [
+                TopicPartition(self.topics.journal, n)
+                for n in range(self.counts[self.topics.journal])
+            ]
+            if any((await self.kafka.timely(self.probe.end_offsets(journal))).values()):
+                raise damaged(self.topics.market_state, "it is empty, but the journal is not")
+        lanes = await self._lanes()
+        consumer = await clients.enter_async_context(self.kafka.consumer(fetch_max_wait_ms=50))
+        self.feed = Feed(self.kafka, consumer, lanes)
+        await self._commit(0)  # so the state always exists before the journal does
+
+    async def _lanes(self) -> list[Lane]:
+        partitions = [
+            TopicPartition(topic, number)
+            for topic in self.topics.inputs
+            for number in range(self.counts[topic])
+        ]
+        starts = await self.kafka.timely(self.probe.beginning_offsets(partitions))
+        ends = await self.kafka.timely(self.probe.end_offsets(partitions))
+        stored, lanes = self.store.progress.offsets, []
+        for partition in partitions:
+            start, end = starts[partition], ends[partition]
+            is_known_topic = f"{partition.topic}:0" in stored
+            offset = stored.get(offset_key(partition), 0 if is_known_topic else start)
+            if not start <= offset <= end:
+                self._report_loss(partition, offset, start, end)
+                offset = start
+            default_type = self.topics.default_type(partition.topic)
+            lanes.append(Lane(partition.topic, partition.partition, default_type, offset))
+        return lanes
+
+    def _report_loss(self, partition: TopicPartition, offset: int, start: int, end: int) -> None:
+        where = f"{partition.topic} partition {partition.partition}"
+        if offset < start:
+            what = f"offsets {offset} to {start - 1} of {where} were deleted before they were read"
+        else:
+            what = f"{where} ends at offset {end}, though it was read to {offset}: it was made anew"
+        if not self.kafka.settings.accept_input_loss:
+            raise SetupError(
+                f"input was lost: {what}. Send the lost events again, and start once with "
+                "`--set accept_input_loss=true` to go on from the first record that is there"
+            )
+        log.error("input was lost", worker=self.name, detail=what)
+        self.market.report_loss(offset_key(partition), f"Figures may be wrong: {what}")
+
+    def offsets(self) -> dict[TopicPartition, int]:
+        return self.feed.offsets()
+
+    def changes(self) -> Changes:
+        return self.market.changes()
+
+    def sweep(self) -> Iterator[Row]:
+        return self.market.sweep()
+
+    async def turn(self) -> None:
+        book, lanes = self.market.book, self.feed.lanes
+        await self.feed.poll(0 if earliest(lanes) else 50)
+        clock, taken, began = book.clock, 0, time.monotonic()
+        while time.monotonic() - began < _BATCH_SECONDS:
+            serial = book.serial
+            count, latest = take_some(self.market, lanes, _SLICE, _wall())
+            taken += count
+            progress = self.store.progress
+            if book.serial != serial and latest >= progress.event_time:
+                progress.event_time, progress.event_wall = min(latest, book.clock), _wall()
+            if all(lane.is_drained for lane in lanes) and not earliest(lanes):
+                break
+            await self.breathe()
+            await self.feed.poll(0 if earliest(lanes) else 10)
+        if taken:
+            self._input_at = time.monotonic()
+        elif self.feed.is_drained():
+            self._pass_time()
+        rates_wait = book.rates_due and time.monotonic() - self._rates_at >= _RATE_SECONDS
+        if taken or book.clock != clock or book.outbox.alerts or rates_wait or self.owes_commit():
+            await self._commit(taken)
+
+    def _pass_time(self) -> None:
+        """The one use of wall time: with all input drained, a quiet feed still settles."""
+        book, progress, settings = self.market.book, self.store.progress, self.kafka.settings
+        if not progress.event_time:
+            return
+        now = min(progress.event_time + _wall() - progress.event_wall, _wall())
+        if 0 < settings.feed_silent_seconds <= time.monotonic() - self._input_at:
+            self.market.report_silence(now, int(settings.feed_silent_seconds * SECOND))
+        if settings.quiet_clock and now >= book.next_instant:
+            self.market.step(now)
+
+    async def _commit(self, taken: int) -> None:
+        with_rates = time.monotonic() - self._rates_at >= _RATE_SECONDS
+        if with_rates:
+            self._rates_at = time.monotonic()
+        outgoing = Outgoing()
+        if not self._is_new:
+            outbox, batches = self.market.flush(with_rates)
+            outgoing.add(outbox, self.topics.outputs, self.counts)
+            for partition, batch in enumerate(batches):
+                outgoing.to(self.topics.journal, partition).extend(frames.cut(batch))
+        await self.commit(outgoing)
+        self._is_new = False
+        self.telemetry.events.inc(taken)
+        self.telemetry.clock.labels(self.name).set(self.market.book.clock / SECOND)

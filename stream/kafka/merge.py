@@ -1,0 +1,80 @@
+"""Merges the input partitions by event time, never past a backlog whose next time is unknown."""
+
+from typing import Any, Final
+
+from processors.market.market import Market
+from schemas.records import Record
+
+REDRIVE_HEADER: Final = "tazmin-redrive"
+
+
+class Lane:
+    """One input partition: the records fetched and not yet taken, with the first of them parsed."""
+
+    def __init__(self, topic: str, partition: int, default_type: str | None, offset: int) -> None:
+        self.topic = topic
+        self.partition = partition
+        self.fetched_to = offset
+        self.is_drained = False  # the broker has nothing past `fetched_to`, as of just now
+        self.head: Record | None = None
+        self.waiting_bytes = 0
+        self._default_type = default_type
+        self._waiting: list[Any] = []  # last first
+
+    def offset(self) -> int:
+        """The next one to be taken."""
+        return self.fetched_to if self.head is None else self.head.position
+
+    def extend(self, records: list[Any], now: int) -> None:
+        for record in records:
+            size: int = record.serialized_value_size
+            self.waiting_bytes += size + 100
+        self._waiting = records[::-1] + self._waiting
+        if self.head is None:
+            self.advance(now)
+
+    def advance(self, now: int) -> None:
+        """Parse the next record. A refused one has time 0, so it cannot block its partition."""
+        if not self._waiting:
+            self.head = None
+            return
+        fetched = self._waiting.pop()
+        raw: bytes | None = fetched.value
+        self.waiting_bytes -= (-1 if raw is None else len(raw)) + 100
+        record = Record(raw, self.topic, self.partition, fetched.offset)
+        sent_ms: int = fetched.timestamp or 0
+        if sent_ms > 0:
+            record.sent_ms = sent_ms
+            now = min(now, sent_ms * 1000)
+        for name, value in fetched.headers:
+            if name == REDRIVE_HEADER and value:
+                record.redrives = value[:300].decode(errors="replace")
+        self.head = record.parse(self._default_type, now)
+
+
+def earliest(lanes: list[Lane]) -> Lane | None:
+    """The lane whose head comes next; of equal times, the first. None if we must wait."""
+    best: Lane | None = None
+    best_time = 0
+    for lane in lanes:
+        head = lane.head
+        if head is None:
+            if not lane.is_drained:
+                return None
+        elif best is None or head.time < best_time:
+            best, best_time = lane, head.time
+    return best
+
+
+def take_some(market: Market, lanes: list[Lane], most: int, now: int) -> tuple[int, int]:
+    """Give the market up to `most` records. Returns how many, and the latest time among them."""
+    taken = latest = 0
+    while taken < most:
+        lane = earliest(lanes)
+        record = None if lane is None else lane.head
+        if lane is None or record is None or not market.take(record):
+            break  # a scheduled instant can be much work, so it ends the slice too
+        taken += 1
+        latest = max(latest, record.time)
+        lane.advance(now)
+    return taken, latest

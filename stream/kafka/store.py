@@ -1,0 +1,176 @@
+"""A worker's state as a log of deltas in one Kafka partition.
+
+Each transaction appends the rows that it changed. Once the log is several times the size of the
+state, a sweep writes every row again, a slice in each transaction, and all that came before the
+sweep is deleted. So the log, and the time to read it, follow the size of the state and not its
+history, whenever the broker's own cleaner runs.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import msgspec
+from aiokafka import TopicPartition
+from aiokafka.errors import OffsetOutOfRangeError
+from msgspec import Struct
+
+from processors.table import Row
+from schemas.refusal import SetupError
+from schemas.stored import Changes, Tables, encode
+from stream.kafka.clients import Kafka
+from stream.kafka.frames import Joiner
+from stream.kafka.ranges import read_range, span_of
+
+_GROWTH = 4  # the log's size over the state's, at which a sweep starts
+_SMALLEST_LOG = 2_000_000
+_SMALLEST_SLICE = 1_000  # rows
+_TRANSACTION_BYTES = 200  # a batch's header and a commit marker
+
+
+class Progress(Struct):
+    """How far a worker has come. Brokers forget idle groups' offsets, so they are kept here."""
+
+    offsets: dict[str, int] = {}  # "<topic>:<partition>" -> the next one to read
+    event_time: int = 0  # the latest event's,
+    event_wall: int = 0  # and the wall time at which it was taken
+    terms_wall: int = 0  # when the process started whose terms are in force
+
+
+class Delta(Struct):
+    number: int
+    begins_sweep: bool
+    ends_sweep: bool
+    progress: Progress
+    tables: Tables
+
+
+_decode = msgspec.json.Decoder(Delta).decode
+_NULL = msgspec.Raw(b"null")
+
+
+class Replica:
+    """The state that a partition's records add up to."""
+
+    def __init__(self, topic: str, copy_rows: bool = False) -> None:
+        """Without `copy_rows`, each row keeps its whole delta in memory."""
+        self.tables: Tables = {}
+        self.progress = Progress()
+        self.number = 0
+        self.is_whole = False  # a full sweep has been read
+        self.floor = 0  # the offset at which that sweep began
+        self.log_bytes = 0
+        self._topic = topic
+        self._copy_rows = copy_rows
+        self._joiner = Joiner(topic)
+        self._sweep_start: int | None = None
+
+    def add(self, offset: int, key: bytes | None, value: bytes | None) -> Delta | None:
+        blob = self._joiner.add(offset, key, value)
+        if blob is None:
+            return None
+        try:
+            delta = _decode(blob)
+        except msgspec.MsgspecError as error:
+            raise damaged(self._topic, f"offset {offset} cannot be read ({error})") from None
+        if self.number and delta.number != self.number + 1:
+            raise damaged(self._topic, f"a record before offset {offset} is missing")
+        if delta.begins_sweep:
+            self._sweep_start = self._joiner.start
+            if delta.ends_sweep:
+                self.tables = {}
+        if delta.ends_sweep and self._sweep_start is not None:
+            self.is_whole, self.floor = True, self._sweep_start
+        self.number, self.progress = delta.number, delta.progress
+        self.log_bytes += len(blob) + _TRANSACTION_BYTES
+        for name, rows in delta.tables.items():
+            table = self.tables.setdefault(name, {})
+            table.update({k: row.copy() for k, row in rows.items()} if self._copy_rows else rows)
+            for deleted in [k for k, row in rows.items() if row == _NULL]:
+                del table[deleted]
+        return delta
+
+
+def damaged(topic: str, why: str) -> SetupError:
+    return SetupError(
+        f"the state in {topic} is damaged: {why}. Only Tazmin may write to this topic or delete "
+        "from it; see docs/operations.md for how to start again"
+    )
+
+
+async def restore(kafka: Kafka, partition: TopicPartition) -> Replica:
+    """Call this after fencing, so that no earlier owner's transaction is still open."""
+    replica = Replica(partition.topic)
+    start, end = await span_of(kafka, partition)
+    try:
+        await read_range(
+            kafka, partition, start, end, lambda r: replica.add(r.offset, r.key, r.value)
+        )
+    except OffsetOutOfRangeError:
+        raise TimeoutError("another worker trimmed the state as it was read") from None
+    if (start or replica.number) and not replica.is_whole:
+        raise damaged(partition.topic, f"records before offset {start} were deleted")
+    return replica
+
+
+def snapshot(number: int, progress: Progress, tables: object) -> bytes:
+    """A delta that replaces the whole state."""
+    return _encode(number, True, True, progress, tables)
+
+
+def _encode(number: int, begins: bool, ends: bool, progress: Progress, changes: object) -> bytes:
+    # The rows are encoded here, and read back as Raw.
+    return encode(Delta(number, begins, ends, progress, changes))  # type: ignore[arg-type]
+
+
+class Store:
+    """Writes the deltas, and decides when to sweep."""
+
+    def __init__(self, replica: Replica, sweep: Callable[[], Iterator[Row]]) -> None:
+        self.progress = replica.progress
+        self.floor = replica.floor  # all before this offset can be deleted
+        self._sweep = sweep
+        self._number = replica.number
+        self._log_bytes = replica.log_bytes
+        self._state_bytes = sum(
+            sum(map(len, table)) + sum(map(len, table.values()))
+            for table in replica.tables.values()
+        )
+        self._rows: Iterator[Row] | None = None
+        self._sweep_start = 0
+        self._sweep_bytes = 0
+        self._bytes_before_sweep = 0
+        self._begins = self._ends = False
+
+    def is_sweeping(self) -> bool:
+        return self._rows is not None
+
+    def delta(self, changes: Changes) -> bytes:
+        """Call `committed` before the next one."""
+        self._number += 1
+        is_long = self._log_bytes > max(_SMALLEST_LOG, _GROWTH * self._state_bytes)
+        self._begins = self._rows is None and (is_long or self._number == 1)
+        if self._begins:
+            self._rows, self._sweep_bytes = self._sweep(), 0
+            self._bytes_before_sweep = self._log_bytes
+        self._ends = False
+        changed = swept = 0
+        if self._rows is not None:
+            changed = sum(map(len, changes.values()))
+            wanted = max(_SMALLEST_SLICE, changed)
+            for table, key, value in islice(self._rows, wanted):
+                changes.setdefault(table, {})[key] = value
+                swept += 1
+            self._ends = swept < wanted
+        blob = _encode(self._number, self._begins, self._ends, self.progress, changes)
+        self._log_bytes += len(blob) + _TRANSACTION_BYTES
+        self._sweep_bytes += len(blob) * swept // max(changed + swept, 1)
+        return blob
+
+    def committed(self, offset: int) -> None:
+        """The delta was committed, starting at this offset."""
+        if self._begins:
+            self._sweep_start = offset
+        if self._ends:
+            self._rows, self.floor = None, self._sweep_start
+            self._state_bytes = self._sweep_bytes
+            self._log_bytes -= self._bytes_before_sweep

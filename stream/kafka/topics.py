@@ -1,0 +1,105 @@
+"""The topics' names, their creation, and their partition counts."""
+
+import asyncio
+
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+
+from schemas.messages import TOPICS
+from schemas.refusal import SetupError
+from stream.kafka.clients import Kafka
+from stream.settings import Settings
+
+DEFAULT_PARTITIONS = 4
+_DAY_MS = 86_400_000
+_SEGMENTS = {"segment.bytes": str(64 * 2**20), "segment.ms": str(_DAY_MS)}
+# We delete what is no longer needed ourselves, and the broker must delete nothing else.
+_OWN = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1", **_SEGMENTS}
+_COMPACTED = {"cleanup.policy": "compact", **_SEGMENTS, "segment.ms": "600000"}
+_MONTH = {"retention.ms": str(30 * _DAY_MS)}  # outlasts Nowruz
+
+
+class Topics:
+    def __init__(self, settings: Settings) -> None:
+        self.prefix = prefix = settings.prefix
+        self.trades = settings.trades_topic or f"{prefix}.trades"
+        self.prices = settings.prices_topic or f"{prefix}.prices"
+        self.backoffice = settings.backoffice_topic or f"{prefix}.backoffice"
+        self.journal = f"{prefix}.journal"
+        self.market_state = f"{prefix}.market-state"
+        self.ledger_state = f"{prefix}.ledger-state"
+        self.outputs = {name: f"{prefix}.{name}" for name in TOPICS}
+        # In the order that decides between events of equal time. Two may share a topic.
+        self.inputs = list(dict.fromkeys([self.backoffice, self.prices, self.trades]))
+        self.internal = [self.journal, self.market_state, self.ledger_state]
+        for topic in self.inputs:
+            if topic in self.internal or topic in self.outputs.values():
+                raise SetupError(f"{topic} is written by Tazmin, so it cannot be an input topic")
+
+    def default_type(self, topic: str) -> str | None:
+        """What a record with no `type` is taken for."""
+        if self.trades == self.prices:
+            return None
+        return {self.trades: "trade", self.prices: "price"}.get(topic)
+
+    def group(self, role: str) -> str:
+        return f"{self.prefix}.{role}"
+
+    def transactional_id(self, worker: str) -> str:
+        return f"{self.prefix}.{worker}"
+
+
+async def partition_counts(kafka: Kafka, admin: AIOKafkaAdminClient) -> dict[str, int]:
+    """Of every topic that exists. Asking for a topic by name could make the broker create it."""
+    described = await kafka.timely(admin.describe_topics())
+    return {t["topic"]: len(t["partitions"]) for t in described if not t["error_code"]}
+
+
+async def create_missing(kafka: Kafka, topics: Topics) -> dict[str, int]:
+    """Returns the partition counts."""
+    settings = kafka.settings
+    async with kafka.admin() as admin:
+        counts = await partition_counts(kafka, admin)
+        ledgers = counts.get(topics.journal) or settings.partitions or DEFAULT_PARTITIONS
+        wanted = dict.fromkeys(topics.inputs, (1, _MONTH))
+        wanted |= {topics.journal: (ledgers, _OWN), topics.ledger_state: (ledgers, _OWN)}
+        wanted[topics.market_state] = (1, _OWN)
+        for name, topic in topics.outputs.items():
+            # With a partition for each ledger, one's transaction holds up no other's readers.
+            partitions = ledgers if TOPICS[name][1] == "account" else 1
+            wanted[topic] = (partitions, _COMPACTED if name in ("rates", "margins") else _MONTH)
+        missing = [topic for topic in wanted if topic not in counts]
+        if missing:
+            brokers = len((await kafka.timely(admin.describe_cluster()))["brokers"])
+            copies = settings.replication_factor or min(3, brokers)
+            new = [NewTopic(t, wanted[t][0], copies, topic_configs=wanted[t][1]) for t in missing]
+            _check_created((await kafka.timely(admin.create_topics(new))).topic_errors)
+        async with asyncio.timeout(kafka.timeout):
+            while not wanted.keys() <= counts.keys():
+                await asyncio.sleep(0.05)
+                counts = await partition_counts(kafka, admin)
+    return counts
+
+
+def _check_created(results: list[tuple[str, int, str | None]]) -> None:
+    """`create_topics` returns its errors and does not raise them."""
+    for topic, code, message in results:
+        if code in (0, TopicAlreadyExistsError.errno):
+            continue
+        error: KafkaError = for_code(code)(message)
+        if error.retriable:
+            raise error
+        raise SetupError(f"the broker would not create the topic {topic}: {message or error}")
+
+
+def check_partitions(topics: Topics, counts: dict[str, int], stored: int) -> None:
+    """Accounts are sharded by the partition count, so it must not change under them."""
+    for topic in (topics.journal, topics.ledger_state):
+        if topic not in counts:
+            raise KafkaError(f"{topic} does not exist")
+        if counts[topic] != stored:
+            most = max(counts[topics.journal], counts.get(topics.ledger_state, 0), stored)
+            raise SetupError(
+                f"{topic} has {counts[topic]} partitions, but accounts are sharded over {stored}. "
+                f"Stop all processes and run `tazmin repartition {most}`"
+            )

@@ -1,0 +1,59 @@
+"""The one place that commits: outputs, journal, state and offsets, all of them or none."""
+
+import asyncio
+import time
+from itertools import zip_longest
+from typing import Any
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from stream.kafka.outgoing import Outgoing, Pair
+
+
+async def commit(
+    producer: AIOKafkaProducer,
+    outgoing: Outgoing,
+    timeout: float,
+    offsets: dict[TopicPartition, int] | None = None,
+    group: str = "",
+) -> dict[tuple[str, int], int]:
+    """Returns the first offset written to each partition.
+
+    After any exception the outcome is unknown: drop the producer and all memory, and restore.
+    """
+    queues = [
+        [(where, batch) for batch in batches_of(producer, pairs)]
+        for where, pairs in outgoing.records.items()
+    ]
+    sends: list[tuple[tuple[str, int], asyncio.Future[Any]]] = []
+    first: dict[tuple[str, int], int] = {}
+    async with asyncio.timeout(timeout):
+        await producer.begin_transaction()
+        # Taking partitions in turn lets one request carry a batch for each of them.
+        for turn in zip_longest(*queues):
+            for where, batch in filter(None, turn):
+                sends.append(
+                    (where, await producer.send_batch(batch, where[0], partition=where[1]))
+                )
+        if offsets:  # aiokafka raises on an empty map
+            await producer.send_offsets_to_transaction(offsets, group)
+        # aiokafka would commit even though a send had failed, so each is awaited first.
+        for where, sent in sends:
+            first.setdefault(where, (await sent).offset)
+        await producer.commit_transaction()
+    return first
+
+
+def batches_of(producer: AIOKafkaProducer, pairs: list[Pair]) -> list[Any]:
+    """Sending whole batches costs a fifth of sending each record."""
+    if not pairs:
+        return []
+    now_ms = time.time_ns() // 1_000_000
+    batches = [producer.create_batch()]
+    append = batches[-1].append
+    for key, value in pairs:
+        if append(timestamp=now_ms, key=key, value=value) is None:
+            batches.append(producer.create_batch())
+            append = batches[-1].append
+            append(timestamp=now_ms, key=key, value=value)  # an empty batch takes any record
+    return batches

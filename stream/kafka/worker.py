@@ -1,0 +1,223 @@
+"""What the market's worker and the ledgers' have in common: one life, from fencing to failure.
+
+A worker fences its predecessor, restores, and then reads, applies and commits until it is stopped.
+It never mends an error. The supervisor drops it, memory and all, and starts another.
+"""
+
+import asyncio
+import gc
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+from aiokafka.errors import KafkaError
+
+from processors.table import Row
+from schemas.stored import Changes
+from schemas.terms import Rulebook
+from stream.kafka import frames, transactions
+from stream.kafka.clients import Kafka
+from stream.kafka.outgoing import Outgoing
+from stream.kafka.store import Replica, Store, restore
+from stream.kafka.topics import Topics, create_missing, partition_counts
+from stream.logs import log
+from stream.telemetry import Telemetry
+
+_WATCH_SECONDS = 2
+_TRIM_SECONDS = 30
+_GROUP_OFFSET_SECONDS = 2
+_SLICE_SECONDS = 0.02
+_LARGE_TRANSACTION = 50_000  # records
+_LONGEST_TRANSACTION = 900  # seconds; brokers allow no more by default
+
+
+class StartOver(Exception):
+    """The worker must restore, though the broker reported no error."""
+
+
+@dataclass
+class Context:
+    """What all the workers of a process share."""
+
+    kafka: Kafka
+    topics: Topics
+    rulebook: Rulebook
+    telemetry: Telemetry
+    started_wall: int = field(default_factory=lambda: time.time_ns() // 1000)
+    timeouts: dict[str, float] = field(default_factory=dict)  # by worker, where it was too short
+
+
+class Worker(ABC):
+    def __init__(self, context: Context, name: str, role: str, state: TopicPartition) -> None:
+        self.name = name
+        self.context = context
+        self.kafka = context.kafka
+        self.topics = context.topics
+        self.telemetry = context.telemetry
+        self.stopping = False
+        self.counts: dict[str, int] = {}
+        self._group = self.topics.group(role)
+        self._state = state
+        self._timeout = context.timeouts.get(name, self.kafka.timeout)
+        self._group_offsets: dict[TopicPartition, int] = {}
+        self._group_offsets_at = 0.0
+        self._trimmed: dict[TopicPartition, int] = {}
+        self._breathed_at = 0.0
+
+    @abstractmethod
+    async def load(self, replica: Replica) -> None: ...
+
+    @abstractmethod
+    async def open(self, clients: AsyncExitStack) -> None:
+        """Start to read from the stored offsets."""
+
+    @abstractmethod
+    async def turn(self) -> None:
+        """Read, apply and commit once."""
+
+    @abstractmethod
+    def offsets(self) -> dict[TopicPartition, int]:
+        """The next offset to take from each partition that this worker reads."""
+
+    @abstractmethod
+    def changes(self) -> Changes: ...
+
+    @abstractmethod
+    def sweep(self) -> Iterator[Row]: ...
+
+    @abstractmethod
+    def check_topics(self, counts: dict[str, int]) -> None: ...
+
+    def trimmable(self) -> dict[TopicPartition, int]:
+        return {self._state: self.store.floor}
+
+    async def run(self) -> None:
+        began = time.monotonic()
+        self.counts = await create_missing(self.kafka, self.topics)
+        self.telemetry.set_worker_state(self.name, "restoring")
+        async with AsyncExitStack() as clients:
+            # aiokafka's groups do not fence zombies, so each worker has a transactional id.
+            self.producer = await clients.enter_async_context(
+                self.kafka.producer(
+                    transactional_id=self.topics.transactional_id(self.name),
+                    transaction_timeout_ms=int(self._timeout * 1000),
+                )
+            )
+            self.admin = await clients.enter_async_context(self.kafka.admin())
+            self.probe = await clients.enter_async_context(self.kafka.probe())
+            await self._restore()
+            self.check_topics(self.counts)
+            await self.open(clients)
+            self._report_start(time.monotonic() - began)
+            await self._work()
+
+    async def _restore(self) -> None:
+        gc.disable()  # all that is built here lives on, so collecting would only cost time
+        try:
+            replica = await restore(self.kafka, self._state)
+            await self.load(replica)
+            self.store = Store(replica, self.sweep)
+            gc.freeze()
+        finally:
+            gc.enable()
+
+    def _report_start(self, seconds: float) -> None:
+        self.telemetry.restores.labels(self.name).inc()
+        self.telemetry.restore_time.labels(self.name).set(seconds)
+        self.telemetry.set_worker_state(self.name, "running")
+        log.info("running", worker=self.name, restore_seconds=round(seconds, 2))
+
+    async def _work(self) -> None:
+        watch = asyncio.create_task(self._watch())
+        try:
+            while not self.stopping:
+                if watch.done():
+                    watch.result()
+                await self.turn()
+        finally:
+            watch.cancel()
+
+    async def breathe(self) -> None:
+        """Call often in long work: heartbeats and other workers' commits share the event loop."""
+        if time.monotonic() - self._breathed_at > _SLICE_SECONDS:
+            for _ in range(6):  # about what one request and its answer take
+                await asyncio.sleep(0)
+            self._breathed_at = time.monotonic()
+
+    async def run_through(self, work: Iterator[None]) -> None:
+        for _ in work:
+            await self.breathe()
+
+    def owes_commit(self) -> bool:
+        """Whether to commit although there is no new input."""
+        return self.store.is_sweeping() or bool(self._group_offsets_due())
+
+    def _group_offsets_due(self) -> dict[TopicPartition, int]:
+        """The group's offsets are for tools that show lag, and not worth two requests a commit."""
+        if time.monotonic() - self._group_offsets_at < _GROUP_OFFSET_SECONDS:
+            return {}
+        offsets = self.offsets()
+        return {} if offsets == self._group_offsets else offsets
+
+    async def commit(self, outgoing: Outgoing) -> None:
+        offsets = self.offsets()
+        self.store.progress.offsets |= {offset_key(p): offset for p, offset in offsets.items()}
+        outgoing.to(*self._state).extend(frames.cut(self.store.delta(self.changes())))
+        due, began = self._group_offsets_due(), time.monotonic()
+        try:
+            first = await transactions.commit(
+                self.producer, outgoing, self._timeout, due, self._group
+            )
+        except (TimeoutError, KafkaError):
+            slow = time.monotonic() - began >= self._timeout
+            if slow and sum(outgoing.counts.values()) > _LARGE_TRANSACTION:
+                # One event's messages are one transaction. It must not time out for ever.
+                self.context.timeouts[self.name] = min(2 * self._timeout, _LONGEST_TRANSACTION)
+            raise
+        self.store.committed(first[self._state])
+        if due:
+            self._group_offsets, self._group_offsets_at = due, time.monotonic()
+        self.telemetry.commits.labels(self.name).observe(time.monotonic() - began)
+        for topic, count in outgoing.counts.items():
+            self.telemetry.messages.labels(topic).inc(count)
+
+    async def _watch(self) -> None:
+        """On connections of its own: the watchdog, the check of the topics, and trimming."""
+        patience = self.kafka.settings.watchdog_seconds
+        last, moved_at, trimmed_at = self.offsets(), time.monotonic(), 0.0
+        while True:
+            ends = await self.kafka.timely(self.probe.end_offsets(list(last)))
+            offsets = self.offsets()
+            lag = sum(max(ends[partition] - offset, 0) for partition, offset in offsets.items())
+            self.telemetry.lag.labels(self.name).set(lag)
+            if offsets != last or not lag:
+                last, moved_at = offsets, time.monotonic()
+            elif time.monotonic() - moved_at > patience:
+                raise StartOver(
+                    f"watchdog: {lag:,} records wait and none was taken for {patience:g} s. "
+                    "A producer's open transaction may be holding a partition back"
+                )
+            self.check_topics(await partition_counts(self.kafka, self.admin))
+            if time.monotonic() - trimmed_at > _TRIM_SECONDS and await self._trim():
+                trimmed_at = time.monotonic()
+            await asyncio.sleep(_WATCH_SECONDS)
+
+    async def _trim(self) -> bool:
+        wanted = {p: at for p, at in self.trimmable().items() if at > self._trimmed.get(p, 0)}
+        if not wanted:
+            return False
+        try:
+            records = {partition: RecordsToDelete(at) for partition, at in wanted.items()}
+            await self.kafka.timely(self.admin.delete_records(records))
+            self._trimmed |= wanted
+        except KafkaError as error:
+            log.warning("cannot delete old records, so topics grow", worker=self.name, error=error)
+        return True
+
+
+def offset_key(partition: TopicPartition) -> str:
+    return f"{partition.topic}:{partition.partition}"

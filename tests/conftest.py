@@ -1,0 +1,28 @@
+import os
+
+import pytest
+
+from tests.rig import QUICK, Broker, Site
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """The address of a real Kafka broker. TEST_KAFKA names one that is running already."""
+    if address := os.environ.get("TEST_KAFKA"):
+        yield address
+        return
+    started = Broker(tmp_path_factory.mktemp("kafka"))
+    try:
+        yield started.start().address
+    finally:
+        started.remove()
+
+
+@pytest.fixture
+def site(broker, tmp_path):
+    site = Site(broker, tmp_path, **QUICK)
+    yield site
+    site.close()
+    for daemon in site.daemons:  # pytest shows this when the test has failed
+        print(f"--- {daemon.log_path.name}\n{daemon.output()[-6000:]}")
+    assert not [entry for daemon in site.daemons for entry in daemon.logs("bug")]

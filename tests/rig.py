@@ -1,0 +1,198 @@
+"""A real broker and real daemon processes on loopback, for tests, chaos runs and benchmarks."""
+
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import orjson
+from aiokafka import TopicPartition
+from aiokafka.admin import NewTopic
+
+from schemas.messages import TOPICS
+from stream.kafka.clients import BROKER_ERRORS, Kafka
+from stream.kafka.ranges import read_range, span_of
+from stream.kafka.topics import Topics, create_missing, partition_counts
+from stream.kafka.transactions import batches_of
+from stream.settings import Settings
+
+ROOT = Path(__file__).parent.parent
+# Short time-outs, so that a test need not wait long for a failover.
+QUICK = {"session_seconds": 3, "timeout_seconds": 8, "quiet_clock": False, "feed_silent_seconds": 0}
+
+
+class Broker:
+    def __init__(self, directory, config=None):
+        self.directory = Path(directory)
+        self.address = None
+        self._env = os.environ | {"LOCAL_KAFKA_DIR": str(directory), "LOCAL_KAFKA_PORT": "0"}
+        if config:
+            self._env["LOCAL_KAFKA_CONFIG"] = str(config)
+
+    def _script(self, command):
+        script = [ROOT / "deploy/local-kafka", command]
+        return subprocess.run(script, env=self._env, check=True, stdout=subprocess.PIPE, text=True)
+
+    def start(self):
+        self.address = self._script("start").stdout.split()[-1]
+        self._env["LOCAL_KAFKA_PORT"] = self.address.split(":")[1]
+        return self
+
+    def pid(self):
+        return int((self.directory / "pid").read_text())
+
+    def kill(self):
+        os.kill(self.pid(), signal.SIGKILL)
+        self._script("stop")
+
+    def remove(self):
+        if (self.directory / "pid").exists():
+            self.kill()
+        self._script("clean")
+
+
+class Daemon:
+    def __init__(self, command, env, log_path):
+        self.log_path = log_path
+        with log_path.open("w") as log:
+            self.process = subprocess.Popen(command, env=env, stdout=log, stderr=log, cwd="/")
+
+    def output(self):
+        return self.log_path.read_text()
+
+    def logs(self, event=None):
+        lines = self.output().split("\n")[:-1]
+        entries = [json.loads(line) for line in lines if line.startswith("{")]
+        return [entry for entry in entries if event is None or event in entry["event"]]
+
+    def workers(self):
+        """Those that it runs now, going by its log."""
+        last = {entry["worker"]: entry["event"] for entry in self.logs() if "worker" in entry}
+        return {worker for worker, event in last.items() if event == "running"}
+
+    def signal(self, number):
+        self.process.send_signal(number)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    async def exit_status(self, timeout=60):
+        await until(lambda: self.process.poll() is not None, timeout, "the daemon's exit")
+        return self.process.returncode
+
+    async def stop(self):
+        self.signal(signal.SIGTERM)
+        return await self.exit_status()
+
+
+async def until(condition, timeout=60, what="a condition"):
+    """Poll a function or coroutine function, and return its first true result."""
+    deadline = time.monotonic() + timeout
+    while True:
+        result = condition()
+        if asyncio.iscoroutine(result):
+            result = await result
+        if result:
+            return result
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout} s for {what}")
+        await asyncio.sleep(0.1)
+
+
+class Site:
+    """One deployment: a prefix of its own on a broker, and the processes that serve it."""
+
+    def __init__(self, address, directory, python=None, **settings):
+        self.directory = Path(directory)
+        self.prefix = settings.pop("prefix", None) or f"t{uuid.uuid4().hex[:8]}"
+        self.values = {"kafka": address, "prefix": self.prefix, **settings}
+        self.kafka = Kafka(Settings(**self.values | {"timeout_seconds": 30}))
+        self.topics = Topics(self.kafka.settings)
+        self.daemons = []
+        self._python = python
+
+    def env(self, **settings):
+        """The variables that point a command at this site."""
+        values = self.values | settings
+        return {f"TAZMIN_{name.upper()}": str(value) for name, value in values.items()}
+
+    def start(self, role="all", config=None, **settings):
+        command = [self._python or sys.executable, "-m", "stream", "run", "--role", role]
+        env = os.environ | self.env(**{"http": "127.0.0.1:0"} | settings)
+        if not self._python:
+            env["PYTHONPATH"] = str(ROOT)
+        if config:
+            command += ["--config", str(config)]
+        log_path = self.directory / f"{self.prefix}-{len(self.daemons)}-{role}.log"
+        self.daemons.append(Daemon(command, env, log_path))
+        return self.daemons[-1]
+
+    def close(self):
+        for daemon in self.daemons:
+            daemon.kill()
+
+    async def create(self, input_partitions=1):
+        async with self.kafka.admin() as admin:
+            new = [NewTopic(topic, input_partitions, 1) for topic in self.topics.inputs]
+            await admin.create_topics(new)
+        await create_missing(self.kafka, self.topics)
+
+    async def send(self, events, topic=None, partition=0, **options):
+        """Dicts, bytes or None (a tombstone), to the back office's topic unless told."""
+        await create_missing(self.kafka, self.topics)
+        pairs = [(None, orjson.dumps(e) if isinstance(e, dict) else e) for e in events]
+        async with self.kafka.producer(**options) as producer:
+            for batch in batches_of(producer, pairs):
+                await (
+                    await producer.send_batch(
+                        batch, topic or self.topics.backoffice, partition=partition
+                    )
+                )
+
+    async def partitions(self, topics):
+        async with self.kafka.admin() as admin:
+            counts = await partition_counts(self.kafka, admin)
+        return [TopicPartition(t, n) for t in topics for n in range(counts.get(t, 0))]
+
+    async def records(self, topics):
+        """Every committed record of these topics, partition after partition."""
+
+        async def read(partition):
+            found = []
+            span = await span_of(self.kafka, partition)
+            await read_range(self.kafka, partition, *span, found.append)
+            return found
+
+        parts = await asyncio.gather(*map(read, await self.partitions(topics)))
+        return [record for part in parts for record in part]
+
+    async def messages(self, *names):
+        records = await self.records([self.topics.outputs[name] for name in names or TOPICS])
+        return [orjson.loads(record.value) for record in records if record.value is not None]
+
+    async def _has_read(self, role, topics):
+        partitions = await self.partitions(topics)
+        async with self.kafka.probe() as probe, self.kafka.admin() as admin:
+            ends = await probe.end_offsets(partitions)
+            done = await admin.list_consumer_group_offsets(self.topics.group(role))
+        return all((done[p].offset if p in done else 0) >= end for p, end in ends.items())
+
+    async def caught_up(self, timeout=120, ledgers=True):
+        """Wait until both groups have committed the ends of their topics."""
+
+        async def check():
+            try:
+                async with asyncio.timeout(20):
+                    return await self._has_read("market", self.topics.inputs) and (
+                        not ledgers or await self._has_read("ledger", [self.topics.journal])
+                    )
+            except BROKER_ERRORS:
+                return False
+
+        await until(check, timeout, "the daemon to catch up")
