@@ -7,6 +7,7 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
+from stream.gateway.service import Gateway
 from stream.kafka.clients import BROKER_ERRORS, Kafka
 from stream.kafka.ledger_worker import LedgerWorker
 from stream.kafka.market_worker import MarketWorker
@@ -29,7 +30,9 @@ async def run_daemon(config: Config) -> None:
     # Dropped clients leave futures whose errors the worker has already acted on.
     loop.set_exception_handler(lambda _, details: log.debug("asyncio", detail=details["message"]))
     gc.set_threshold(100_000, 20, 50)  # a batch makes many objects and no cycles
-    await _run_all([_engine(context, stop)], stop)
+    gateway = Gateway(context, stop)
+    async with gateway.listening():
+        await _run_all([_roles(context, gateway, stop)], stop)
     log.info("stopped")
 
 
@@ -46,10 +49,10 @@ async def _run_all(parts: list[Coroutine[Any, Any, None]], stop: asyncio.Event) 
         task.result()
 
 
-async def _engine(context: Context, stop: asyncio.Event) -> None:
+async def _roles(context: Context, gateway: Gateway, stop: asyncio.Event) -> None:
     topics, role = context.topics, context.kafka.settings.role
     await _wait_for_broker(context, stop)
-    parts: list[Coroutine[Any, Any, Any]] = [stop.wait()]
+    parts: list[Coroutine[Any, Any, Any]] = [gateway.run()]
     if role in ("all", "market"):
         market = Supervisor(
             context,
