@@ -178,7 +178,7 @@ class Obligation(Fact, frozen=True, tag="obligation"):
     penalty: int
     defaulted: int  # contracts that this account failed
     counterparty_defaulted: int
-    revision: int  # rises when the calendar moves an open obligation's due time
+    revision: int  # rises when an open obligation's due time or final price changes
 
 
 class Reject(Fact, frozen=True, tag="reject"):

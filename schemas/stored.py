@@ -5,6 +5,7 @@ new ones at the end, with a default, and anything else needs a new format and a 
 keeps integers of any length exact.
 """
 
+from fractions import Fraction
 from typing import Literal, TypeVar
 
 import msgspec
@@ -12,7 +13,6 @@ from msgspec import Raw, Struct, field
 
 from schemas.events import AccountKind, Method, Right
 from schemas.journal import SeriesTerms
-from schemas.rulebook import read_fraction
 
 FORMAT = 1
 
@@ -24,7 +24,11 @@ encode = msgspec.json.Encoder(enc_hook=str).encode  # a Fraction is stored as "7
 
 
 def decode(raw: Raw | bytes, kind: type[T]) -> T:
-    return msgspec.json.decode(raw, type=kind, dec_hook=read_fraction)
+    return msgspec.json.decode(raw, type=kind, dec_hook=_fraction)
+
+
+def _fraction(kind: type, text: str) -> Fraction:
+    return Fraction(text)
 
 
 class Row(Struct, gc=False, array_like=True):
@@ -37,6 +41,7 @@ class MarketHead(Row):
     batches: int
     serial: int
     next_series: int
+    horizon_day: int = 0  # keys before this day have been forgotten
 
 
 class LedgerHead(Row):
@@ -121,6 +126,7 @@ class SeriesRow(Row):
     last_rate: tuple[int, int, bool] | None = None  # initial, required, estimated, at expiry
     pause: Pause = field(default_factory=Pause)
     resizes: list[Resize] = field(default_factory=list)
+    symbol_since: int = 0  # until then the symbol meant a series that has expired
 
 
 class TradeRow(Row):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Final
 
+from msgspec.structs import replace
+
 from processors.ledger.accounts import Accounts, deliver, move, pledge
 from processors.ledger.arming import arm, disarm
 from processors.ledger.calls import Calls
@@ -110,6 +112,7 @@ class Ledger:
             if series.terms.product == terms.name:
                 series.set_terms(series.terms, product)
                 self._revisit(series)
+                self._send_unwatched(series)
 
     def _set_series(self, terms: SeriesTerms) -> None:
         product = self.products[terms.product]
@@ -118,9 +121,17 @@ class Ledger:
             series = self.series[terms.id] = Series(terms, product)
         elif series.terms == terms:
             return
+        if replace(series.terms, estimated=terms.estimated) != terms:
+            self._send_unwatched(series)
         series.set_terms(terms, product)
         self._changed_series[series.id] = series
         self._revisit(series)
+
+    def _send_unwatched(self, series: Series) -> None:
+        """The refresher sees only positions that need margin, and cover may be about to move."""
+        for position in series.holders:
+            if position.account.pledges is not None or not position.quantity:
+                self.accounts.send(position.account)
 
     def _revisit(self, series: Series) -> None:
         """For a change that bands do not watch: judge every holder."""

@@ -105,8 +105,8 @@ def _settle_match(
     defaulter, other = (long, short) if match.long_failed else (short, long)
     rule = terms.long_default if match.long_failed else terms.short_default
     if rule.outcome == "cash" and series.is_future:
-        # The defaulter makes good what the other side loses by going to the spot market.
-        _pay(defaulter, other, max(in_the_money(match.short_failed, price, spot), 0) * units)
+        # Clause 18(b) of the pistachio notice names the payer by the spot price, not by who failed.
+        _pay(short, long, (spot - price) * units)
     elif rule.outcome == "cash":
         _pay(short, long, max(in_the_money(series.is_call, price, spot), 0) * units)
     penalty = rounded(rule.penalty * units * (spot if rule.penalty_on == "spot" else price))

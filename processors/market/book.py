@@ -110,7 +110,9 @@ class Book:
         self.horizon = at(self.horizon_day)
 
     def horizon_on(self, day: int) -> int:
-        return self.calendar.business_days_before(day, self.rulebook.clearing.key_days)
+        """It never moves back, whatever the calendar does: forgotten keys would let repeats in."""
+        kept = self.calendar.business_days_before(day, self.rulebook.clearing.key_days)
+        return max(kept, self.horizon_day)
 
     def listed(self, symbol: str) -> Series:
         """The symbol's latest listing, even if it has expired."""
@@ -127,6 +129,8 @@ class Book:
         series = self.listed(symbol)
         if series.expired or time >= series.last_settle:
             raise expired(series.symbol, series.row.last_day)
+        if time < series.row.symbol_since:
+            raise expired(series.symbol, day_of(series.row.symbol_since))
         return series
 
     def underlying(self, name: str) -> Underlying:

@@ -73,10 +73,9 @@ def _checked(
     if underlying is None:
         message = f"{quoted(event.underlying)} has neither a series nor a price"
         raise Refusal("unknown_symbol", message, "underlying")
-    if any(
-        product.terms.exchange != "TSE" and fold(product.terms.underlying) == underlying.key
-        for product in book.products.values()
-    ):
+    products = [p for p in book.products.values() if fold(p.terms.underlying) == underlying.key]
+    products += [series.product for series in underlying.options]
+    if any(product.terms.exchange != "TSE" for product in products):
         raise Refusal("not_allowed", "corporate actions apply to TSE shares only", "underlying")
     # A series listed or amended after the action has it in already.
     affected = [

@@ -18,7 +18,7 @@ from schemas.terms import Due, Terms, minutes
 from schemas.text import fold
 from schemas.times import MINUTE, at, iso, jalali
 
-_CERTIFICATE_DAYS: Final = 60  # kept this long, which no delivery outlasts
+_CERTIFICATE_DAYS: Final = 60  # kept this long before today, or before an expiry still in delivery
 
 
 def terms_at_expiry(book: Book, series: Series) -> Terms:
@@ -169,6 +169,9 @@ def _close(book: Book, delivery: Delivery) -> None:
     for stake in series.stakes.values():
         if stake.quantity:
             book.fill(stake, -stake.quantity, series.row.daily, 0, book.clock)
+    for account in series.requests:  # defaults of shorts who were never assigned
+        book.requests.delete(series.stake_prefix + account)
+    series.requests = {}
     if delivery.premium > 0 and not delivery.delivered_at:
         delivery.delivered_at, delivery.revision = book.clock, 0
         delivery.premium_due = book.calendar.after(series.row.product, book.today).close
@@ -190,9 +193,13 @@ def reschedule(book: Book) -> None:
         times = [b if min(a, b) > book.clock else a for a, b in zip(old, new, strict=True)]
         if times != list(old):
             delivery.long_due, delivery.short_due, delivery.premium_due = times
-            delivery.revision += 1
-            save(book, delivery)
-            announce(book, delivery)
+            revise(book, delivery)
+
+
+def revise(book: Book, delivery: Delivery) -> None:
+    delivery.revision += 1
+    save(book, delivery)
+    announce(book, delivery)
 
 
 def on_certificate_close(book: Book, event: CertificateClose) -> None:
@@ -209,8 +216,9 @@ def on_certificate_close(book: Book, event: CertificateClose) -> None:
 
 
 def forget_certificates(book: Book) -> None:
+    expiries = [book.series[delivery.series].row.last_day for delivery in in_order(book)]
     for key, certificate in list(book.certificates.rows.items()):
-        if certificate.day < book.today - _CERTIFICATE_DAYS:
+        if certificate.day < min([book.today, *expiries]) - _CERTIFICATE_DAYS:
             book.certificates.delete(key)
 
 

@@ -69,15 +69,26 @@ def _valid_exercises(
     return valid
 
 
-def _clear_requests(book: Book, series: Series, method: Method | None = None) -> None:
-    for account, requests in list(series.requests.items()):
-        kept = [request for request in requests if method and request.settlement != method]
-        if kept:
-            series.requests[account] = kept
-            book.requests.put(series.stake_prefix + account, kept)
-        else:
-            del series.requests[account]
-            book.requests.delete(series.stake_prefix + account)
+def set_requests(book: Book, series: Series, account: str, requests: list[Request]) -> None:
+    if requests:
+        series.requests[account] = requests
+        book.requests.put(series.stake_prefix + account, requests)
+    elif series.requests.pop(account, None) is not None:
+        book.requests.delete(series.stake_prefix + account)
+
+
+def apply_defaults(book: Book, series: Series, delivery: Delivery, account: str) -> None:
+    """Apply the defaults reported before the account had an obligation, and end its requests."""
+    for request in series.requests.get(account, []):
+        if request.kind in ("default", "counterparty_default"):
+            mark_default(delivery, account, request.quantity or 0, request.kind != "default")
+    set_requests(book, series, account, [])
+
+
+def awaits_assignment(series: Series, delivery: Delivery, account: str) -> bool:
+    if series.is_future or held(series, account) >= 0:
+        return False
+    return all(match.short != account for match in delivery.matches)
 
 
 def settle_cash_day(book: Book, series: Series) -> None:
@@ -104,7 +115,14 @@ def settle_cash_day(book: Book, series: Series) -> None:
                 position_alert(book, "unmatched_exercise", account, series, message)
     for account, contracts in settled:
         deliveries.settle_in_cash(book, series, account, contracts)
-    _clear_requests(book, series, "cash")
+    for account, requests in list(series.requests.items()):
+        # An announced result stays, emptied, so that a second one for the account is refused.
+        kept = [
+            replace(request, quantity=0) if request.settlement == "cash" else request
+            for request in requests
+            if request.settlement != "cash" or request.kind == "assignment"
+        ]
+        set_requests(book, series, account, kept)
 
 
 def expire(book: Book, series: Series) -> None:
@@ -115,10 +133,10 @@ def expire(book: Book, series: Series) -> None:
     )
     long_due, short_due = deliveries.due_times(book, series)
     delivery = Delivery(series.id, spot, matches, long_due, short_due)
-    for kind in ("default", "counterparty_default"):
-        for account, request in _requests(series, kind, "physical"):
-            mark_default(delivery, account, request.quantity or 0, kind != "default")
-    _clear_requests(book, series)
+    assigned = {match.short for match in matches}
+    for account in sorted(series.requests):
+        if held(series, account) >= 0 or account in assigned:
+            apply_defaults(book, series, delivery, account)
     if not matches and not series.shorts:
         return
     if not spot:

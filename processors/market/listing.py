@@ -88,6 +88,7 @@ def add(book: Book, listing: Instrument) -> Series:
         listed_at=0,
         changed_at=0,
         dormant=True,
+        symbol_since=old.row.expired_at if old else 0,
     )
     book.next_series += 1
     series = attach(book, row)
@@ -211,11 +212,12 @@ def list_from_rulebook(book: Book, listings: list[Instrument]) -> None:
 
 def review(book: Book) -> None:
     """At the start of a day: wake the series whose first day it is, and drop those long over."""
+    delivering = {book.series[open_one.series].key for open_one in book.deliveries.rows.values()}
     for series in list(book.series.values()):
         if series.dormant and series.last_settle <= book.clock:
             drop(book, series)
         elif series.expired:
-            if series.last_settle < book.horizon and str(series.id) not in book.deliveries.rows:
+            if series.last_settle < book.horizon and series.key not in delivering:
                 drop(book, series)
         else:
             derive(book, series)

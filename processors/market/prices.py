@@ -1,21 +1,13 @@
-"""What the exchange announces: underlying prices, official figures, open interest and halts."""
+"""What the exchange announces: underlying prices, open interest and halts."""
 
 from processors.market.book import Book, check_not_stale
 from processors.market.listing import derive, wake
-from processors.market.model import Series
-from processors.market.notify import alert, series_alert
 from processors.market.rates import (
-    formula_margin,
     reprice,
-    reprice_product,
-    restate_series,
-    seed_mean,
 )
-from processors.market.surveillance import end_auction
 from processors.market.watch import check_price
 from schemas import limits
-from schemas.events import Halt, OfficialMargin, OfficialPrice, OpenInterest, UnderlyingPrice
-from schemas.listing import product_name
+from schemas.events import Halt, OpenInterest, UnderlyingPrice
 from schemas.refusal import Refusal
 from schemas.stored import Pause
 from schemas.text import fold
@@ -50,65 +42,6 @@ def on_price(book: Book, event: UnderlyingPrice, time: int) -> None:
             if series.underlying is underlying and series.row.last_day == book.day(time):
                 delivery.spot = price
                 book.deliveries.put(key, delivery)
-
-
-def on_official_price(book: Book, event: OfficialPrice) -> None:
-    series = book.open_series(event.symbol, event.time)
-    row, product = series.row, series.product
-    # A figure timed after the last close is that day's, even if it arrives after the settle time.
-    settled = product.row.closed_at if row.daily_at == product.settled_at else 0
-    what = f"the daily price of {series.symbol}"
-    check_not_stale(event.time, max(row.official_at, settled, _resized_at(series)), what)
-    book.reach(event.time)
-    wake(book, series)
-    row.official_at = event.time
-    book.save_series(series)
-    session = product.session
-    if session is not None:
-        close = session.last_close if row.last_day == book.today else session.close
-        if close <= book.clock < session.settle:
-            row.official = event.price
-            return
-    if settled:
-        report_mismatch(book, series, event.price, row.daily)
-    row.daily = event.price
-    if row.awaits_auction:
-        end_auction(book, series)
-    if series.is_future:
-        seed_mean(book, product)
-    restate_series(book, series)
-
-
-def _resized_at(series: Series) -> int:
-    return series.row.resizes[-1].time if series.row.resizes else 0
-
-
-def report_mismatch(book: Book, series: Series, official: int, ours: int) -> None:
-    if ours and official != ours:
-        message = f"The official price of {series.symbol} is {official:,}; ours was {ours:,}"
-        series_alert(book, "official_mismatch", series, message)
-
-
-def on_official_margin(book: Book, event: OfficialMargin) -> None:
-    product = book.products[product_name(event.product, book.products)]
-    if product.terms.kind != "future":
-        message = f"{product.name} is an option, whose margin differs by series"
-        raise Refusal("not_allowed", message, "product")
-    accept_update(book, event.time, f"margin\t{product.name}", f"the margin of {product.name}")
-    product.row.official = event.initial or 0
-    reprice_product(book, product)
-    ours = formula_margin(product, product.row.mean, product.terms.size)
-    if ours and event.initial and event.initial != ours:
-        message = f"The official margin of {product.name} is {event.initial:,}; ours is {ours:,}"
-        underlying = product.terms.underlying
-        alert(
-            book,
-            "official_mismatch",
-            product.name,
-            message,
-            product=product.name,
-            underlying=underlying,
-        )
 
 
 def accept_update(book: Book, time: int, key: str, what: str) -> None:

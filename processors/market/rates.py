@@ -161,6 +161,9 @@ def seed_mean(book: Book, product: Product) -> None:
 def schedule_mean(book: Book, product: Product, prices: list[int]) -> None:
     """Today's mean applies from the open of the second business day after."""
     row, mean = product.row, Mean(sum(prices), len(prices), book.today)
+    if row.mean is None:  # the product's very first price was an official one
+        row.mean = mean
+        reprice_product(book, product)
     previous = row.scheduled[-1] if row.scheduled else row.mean
     row.scheduled.append(mean)
     applies = iso(book.calendar.after(product.name, book.today, 2).open)

@@ -3,7 +3,16 @@
 from processors.calendar import Session
 from processors.market import delivery as deliveries
 from processors.market.book import Book
-from processors.market.expiry import held, is_announced, mark_default, moneyness_refusal, unfailed
+from processors.market.expiry import (
+    apply_defaults,
+    awaits_assignment,
+    held,
+    is_announced,
+    mark_default,
+    moneyness_refusal,
+    set_requests,
+    unfailed,
+)
 from processors.market.keys import Key
 from processors.market.model import Series
 from processors.market.notify import origin_of
@@ -44,11 +53,12 @@ def on_exercise(book: Book, event: Exercise, record: Record) -> None:
         event.accept_out_of_money,
         event.accept_fraction,
     )
-    _check_quantity(series, event.account, request)
+    underlying = series.underlying.row
+    close = underlying.close if underlying.closed_at >= at(session.day) else 0
+    _check_quantity(series, event.account, request, close)
     if position > 0 and (is_cash or series.product.terms.out_of_money_needs_consent):
-        underlying = series.underlying.row
-        refusal = moneyness_refusal(series, request, underlying.close)
-        if refusal is not None and underlying.closed_at >= at(session.day):
+        refusal = moneyness_refusal(series, request, close)
+        if refusal is not None and close:
             raise refusal
         request.origin = origin_of(record)  # judged again by the close, at the settle time
     book.reach(event.time)
@@ -109,10 +119,11 @@ def on_assignment(book: Book, event: Assignment) -> None:
     if delivery is not None:
         key.remember(book)
         _assign_now(book, series, delivery, event)
-    else:
-        _keep(book, key, series, event.account, request)
-        if is_cash and book.clock >= session.settle and event.quantity:
-            deliveries.settle_in_cash(book, series, event.account, event.quantity)
+        return
+    if is_cash and book.clock >= session.settle and event.quantity:
+        deliveries.settle_in_cash(book, series, event.account, event.quantity)
+        request.quantity = 0  # kept only so that a second result is refused
+    _keep(book, key, series, event.account, request)
 
 
 def _assign_now(book: Book, series: Series, delivery: Delivery, event: Assignment) -> None:
@@ -121,6 +132,7 @@ def _assign_now(book: Book, series: Series, delivery: Delivery, event: Assignmen
         book.fill(series.stakes[event.account], -event.quantity - position, 0, 0, book.clock)
     if event.quantity:
         delivery.matches.append(Match(None, event.account, event.quantity))
+        apply_defaults(book, series, delivery, event.account)
         deliveries.save(book, delivery)
         deliveries.announce(book, delivery, event.account)
 
@@ -131,7 +143,7 @@ def on_default(book: Book, event: Default) -> None:
         return
     series = _expiring(book, event.symbol)
     delivery = _check_open(book, series, event.time, "defaults")
-    if delivery is None:
+    if delivery is None or awaits_assignment(series, delivery, event.account):
         # Delivery can fall due before assignment, so a default can be known before it too.
         if event.quantity > abs(held(series, event.account)):
             raise _too_many(series, event.account, event.quantity)
@@ -182,7 +194,7 @@ def _check_between(book: Book, time: int, start: int, end: int, what: str) -> No
 
 def _expiring(book: Book, symbol: str) -> Series:
     """The series with open obligations under this symbol, which a new one may have taken over."""
-    for delivery in book.deliveries.rows.values():
+    for delivery in deliveries.in_order(book):
         if book.series[delivery.series].key == fold(symbol):
             return book.series[delivery.series]
     return book.listed(symbol)
@@ -202,12 +214,14 @@ def _check_open(book: Book, series: Series, time: int, what: str) -> Delivery | 
     return delivery
 
 
-def _check_quantity(series: Series, account: str, request: Request) -> None:
+def _check_quantity(series: Series, account: str, request: Request, close: int = 0) -> None:
+    """Requests add up, but for those that the day's `close` has already ruled out."""
     position = abs(held(series, account))
     earlier = [
         position if known.quantity is None else known.quantity
         for known in series.requests.get(account, [])
         if (known.kind, known.settlement) == (request.kind, request.settlement)
+        and not (close and known.origin and moneyness_refusal(series, known, close))
     ]
     if request.quantity is None:
         if not position:
@@ -223,6 +237,4 @@ def _too_many(series: Series, account: str, total: int) -> Refusal:
 
 def _keep(book: Book, key: Key, series: Series, account: str, request: Request) -> None:
     key.remember(book)
-    requests = series.requests.setdefault(account, [])
-    requests.append(request)
-    book.requests.put(series.stake_prefix + account, requests)
+    set_requests(book, series, account, [*series.requests.get(account, []), request])

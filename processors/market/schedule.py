@@ -8,6 +8,7 @@ margin and term changes. The ledgers then check margins, and last the call deadl
 from processors.market import delivery, keys, listing
 from processors.market.book import Book
 from processors.market.model import Product
+from processors.market.official import release_official_prices
 from processors.market.prices import accept_update
 from processors.market.rates import apply_scheduled_mean, journal_product, restate_series
 from processors.market.settlement import settle
@@ -90,12 +91,15 @@ def plan(book: Book) -> None:
 def _start_day(book: Book) -> None:
     for name in list(book.alerted.rows):
         book.alerted.delete(name)
-    book.trades.start_day(book.horizon_day)
+    # A tape can outlast its keys while its exchange is closed, and is restored from these trades.
+    tapes = [series.tape.prints[0].time for series in book.series.values() if series.tape.volume]
+    book.trades.start_day(book.horizon_day, day_of(min(tapes)) if tapes else book.today)
     book.register.forget_flat(book.horizon)
     keys.forget_old(book)
     delivery.forget_certificates(book)
     apply_terms(book)
     listing.review(book)
+    release_official_prices(book)
 
 
 def apply_terms(book: Book) -> None:

@@ -6,7 +6,7 @@ from processors.calendar import Session
 from processors.market.book import Book
 from processors.market.expiry import expire, settle_cash_day
 from processors.market.model import Product, Series
-from processors.market.prices import report_mismatch
+from processors.market.official import report_mismatch
 from processors.market.rates import restate_series, schedule_mean
 from processors.market.surveillance import end_auction
 from processors.market.trading import refuse_waiting_cancels
@@ -17,7 +17,8 @@ from schemas.messages import Settlement
 
 def settle(book: Book, product: Product, session: Session) -> None:
     """Series on their last day may close, and so settle, before the others."""
-    is_day_end = book.clock == session.settle
+    # Once a day, even if new terms move the settle time past one that has been.
+    is_day_end = book.clock == session.settle and product.settled_at < book.day_start
     settling = [
         series
         for _, series in sorted(product.series.items())

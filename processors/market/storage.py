@@ -19,7 +19,12 @@ RULEBOOK = "rulebook"
 def changes(book: Book) -> Changes:
     journal = book.journal
     head = MarketHead(
-        book.clock, journal.partitions, journal.batches, book.serial, book.next_series
+        book.clock,
+        journal.partitions,
+        journal.batches,
+        book.serial,
+        book.next_series,
+        book.horizon_day,
     )
     changed: Changes = {"head": {"market": head}}
     for table in book.tables():
@@ -40,7 +45,7 @@ def empty_book(tables: Tables) -> Book:
     head = decode(tables["head"]["market"], MarketHead)
     book = Book(decode(tables["rules"][RULEBOOK], Rulebook), head.partitions)
     book.clock, book.serial, book.next_series = head.clock, head.serial, head.next_series
-    book.journal.batches = head.batches
+    book.journal.batches, book.horizon_day = head.batches, head.horizon_day
     return book
 
 

@@ -83,9 +83,10 @@ class TradeBook:
         """Keep an old day's keys as long as today's, since a redriven trade joined it."""
         self._redriven.put(str(day), today)
 
-    def start_day(self, horizon: int) -> None:
+    def start_day(self, horizon: int, unsettled: int) -> None:
         for day in list(self.days.values()):
-            if max(day.number, self._redriven.rows.get(str(day.number), 0)) >= horizon:
+            redriven = self._redriven.rows.get(str(day.number), 0)
+            if max(day.number, redriven) >= horizon or day.number >= unsettled:
                 day.rest()
                 continue
             self._forgotten += [f"{day.number}:{page}" for page in range(day.pages())]

@@ -47,6 +47,10 @@ def warn_of_expiry(book: Book, stake: Stake) -> None:
         duty, due = "It may be assigned, and must be ready to deliver from", last.last_close
     held = f"{account} holds {stake.quantity:,} of {series.symbol}"
     message = f"{held}, which expires on {jalali(last.day)}. {duty} {iso(due)}"
+    if terms.cash_day and not series.is_future and book.today < last.day:
+        eve = book.calendar.before(series.row.product, last.day)
+        cash_due = eve.close + terms.request_minutes * MINUTE
+        message += f". Cash settlement must be asked for or agreed to by {iso(cash_due)}"
     position_alert(book, "deadline", account, series, message, iso(due))
 
 
