@@ -1,12 +1,30 @@
 """What one process knows of its own work: pipeline metrics and the state of its workers."""
 
+from collections.abc import Iterator
 from typing import Literal
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.metrics import disable_created_metrics
+from prometheus_client.registry import Collector
 
 # A standby holds no work, and is as ready as a running worker.
 State = Literal["connecting", "standby", "restoring", "running", "failed"]
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+
+disable_created_metrics()  # type: ignore[no-untyped-call]
+
+
+class _Readiness(Collector):
+    def __init__(self, states: dict[str, State]) -> None:
+        self._states = states
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        help = "1 while a part of this process is running or standing by."
+        family = GaugeMetricFamily("tazmin_component_ready", help, labels=["component"])
+        for name, state in list(self._states.items()):
+            family.add_metric([name], state in ("running", "standby"))
+        yield family
 
 
 class Telemetry:
@@ -15,6 +33,8 @@ class Telemetry:
     def __init__(self) -> None:
         self.states: dict[str, State] = {}
         self.registry = registry = CollectorRegistry()
+        registry.register(_Readiness(self.states))
+        ProcessCollector(namespace="tazmin", registry=registry)
         worker = ["worker"]
         self.events = Counter(
             "tazmin_input_records", "Input records taken and committed.", registry=registry
