@@ -2,25 +2,84 @@
 
 import sys
 import time
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from schemas.text import printable
+from schemas.times import NEVER
 from stream.commands.options import REFUSED, AsJson, ConfigFile, configure
-from stream.files.options import Files
+from stream.files import options as flags
 
 
-def command(files: Files, as_json: AsJson = False, config: ConfigFile = None) -> None:
+def command(
+    files: flags.Files,
+    as_json: AsJson = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write prices, margins and calls as .xlsx or .csv."),
+    ] = None,
+    show_all: Annotated[
+        bool, typer.Option("--all", help="Show every row, and not only the first of a table.")
+    ] = False,
+    date: flags.Date = None,
+    symbol: flags.Symbol = None,
+    event_type: flags.EventType = None,
+    columns: flags.Columns = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    date_order: flags.DateOrder = None,
+    allow_future: Annotated[
+        bool, typer.Option("--allow-future", help="Take events that are timed ahead of now.")
+    ] = False,
+    config: ConfigFile = None,
+) -> None:
     """Run files through the engine, with no broker."""
     import msgspec
 
     from processors.engine import Engine
-    from schemas.messages import Reject
+    from schemas.messages import Output, Reject
+    from stream.files.notes import watching
     from stream.files.reading import read_files
+    from stream.reports import backoffice, replayed
+    from stream.reports.day import Day
 
-    engine, encoder, refused = Engine(configure(config).rulebook), msgspec.json.Encoder(), False
-    for record in read_files(files, now=time.time_ns() // 1000):
-        messages = engine.process([record])
-        refused = refused or any(isinstance(message, Reject) for message in messages)
-        sys.stdout.buffer.write(encoder.encode_lines(messages))
-    sys.stdout.buffer.write(encoder.encode_lines(engine.refresh()))
-    raise typer.Exit(REFUSED if refused else 0)
+    options = flags.reading(
+        encoding=encoding,
+        sheet=sheet,
+        date=date,
+        symbol=symbol,
+        type=event_type,
+        columns=columns,
+        date_order=date_order,
+    )
+    engine = Engine(configure(config).rulebook)
+    if report is not None:
+        backoffice.check_target(report, files)
+    day, encoder = Day(keeps_rows=report is not None or not as_json), msgspec.json.Encoder()
+    is_live = "-" in files
+
+    def send(messages: list[Output]) -> None:
+        for index, message in enumerate(messages):
+            if isinstance(message, Reject):
+                messages[index] = notes.explained(message)
+        day.take(messages)
+        if as_json and messages:
+            sys.stdout.buffer.write(encoder.encode_lines(messages))
+            if is_live:
+                sys.stdout.buffer.flush()
+
+    with watching(files, prints_meanwhile=as_json) as notes:
+        now = NEVER if allow_future else lambda: time.time_ns() // 1000
+        for record in read_files(files, now=now, options=options, notes=notes):
+            day.events += 1
+            send(engine.process([record]))
+        send(engine.refresh())
+    if not as_json:
+        replayed.show(day, notes, show_all)
+    if report is not None:
+        backoffice.write(day, report)
+        sys.stdout.flush()
+        print(printable(f"Wrote {report}"), file=sys.stderr)
+    raise typer.Exit(REFUSED if day.refused else 0)

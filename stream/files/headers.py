@@ -1,0 +1,158 @@
+"""Finds the headers among a sheet's rows, and pairs each row of data with its header."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from schemas.refusal import SetupError
+from schemas.text import clean, quoted
+from stream.files.notes import Notes
+from stream.files.options import Reading
+from stream.files.rows import BadCell, Row, column_letters
+from stream.files.vocabulary import COLUMNS, OTHER_UNITS, TOTALS, choice, field_of, word
+
+TITLE_ROWS = 50  # a header lies within so many rows of the top
+_LEADS = re.compile(r"[-(]?\d{1,3}")
+_FOLLOWS = re.compile(r"\d{3}(\.\d+)?\)?")
+
+
+class NoHeader(SetupError):
+    """A sheet has rows, and none of them names two fields."""
+
+
+class Header:
+    """Which column holds which field. Raises SetupError where two columns claim one."""
+
+    def __init__(
+        self, source: str, row: Row, first: Row, options: Reading, is_json: bool = False
+    ) -> None:
+        self.line = row.line
+        self.place = f"{source}, {'line' if is_json else 'row'} {row.line}: "
+        self._is_json = is_json
+        self.titles = [" ".join(c.split()) if isinstance(c, str) else "" for c in row.cells]
+        claims: dict[str, list[tuple[int, int]]] = {}
+        for index, title in enumerate(self.titles):
+            if found := _named(title, options):
+                sample = first.cells[index] if index < len(first.cells) else ""
+                claims.setdefault(_by_content(found[0], sample), []).append((found[1], index))
+        self.columns = {field: min(ranked)[1] for field, ranked in claims.items()}
+        self._rivals = {
+            field: [index for rank, index in ranked if rank == min(ranked)[0]]
+            for field, ranked in claims.items()
+        }
+
+    def label(self, index: int) -> str:
+        title = quoted(self.titles[index])
+        return title if self._is_json else f"column {column_letters(index)} ({title})"
+
+    def use(self, field: str) -> int:
+        """The column of a field whose values will count, so that it must be beyond doubt."""
+        index, *others = self._rivals[field]
+        if others:
+            fix = f"rename one, or ignore it with --column {quoted(self.titles[others[0]] + '=')}"
+            both = f"{self.label(index)} and {self.label(others[0])}"
+            raise self.error(f"{both} could both be `{field}`; {fix}")
+        if OTHER_UNITS.search(clean(self.titles[index])):
+            raise self.error(f"{self.label(index)} is not in rials; convert it to whole rials")
+        return index
+
+    def error(self, cause: str) -> SetupError:
+        return SetupError(self.place + cause)
+
+    def listing(self) -> str:
+        return ", ".join(quoted(title) for title in self.titles[:30] if title)
+
+
+def _by_content(field: str, sample: object) -> str:
+    """Headers like "type" and "نوع" stand over several things, and the cells say which."""
+    if field == "type":
+        return next((other for other in ("side", "kind", "right") if choice(other, sample)), field)
+    return "side" if field == "position" and choice("side", sample) else field
+
+
+def _named(title: str, options: Reading) -> tuple[str, int] | None:
+    for header, field in options.columns.items():
+        if word(header) == word(title):
+            if field and field not in COLUMNS:
+                raise SetupError(f"--column: {quoted(field)} is not one of {', '.join(COLUMNS)}")
+            return (field, -1) if field else None
+    return field_of(title) if 0 < len(title) < 80 else None
+
+
+def score(cells: Sequence[object], options: Reading) -> int:
+    """How many fields these cells name."""
+    named = [_named(cell.strip(), options) for cell in cells if isinstance(cell, str)]
+    return len({found[0] for found in named if found})
+
+
+def _has_figures(cells: list[object]) -> bool:
+    return any(not isinstance(cell, str) or cell.lstrip("-(")[:1].isdigit() for cell in cells)
+
+
+def with_headers(
+    source: str, rows: Iterator[Row], options: Reading, notes: Notes
+) -> Iterator[tuple[Header, Row]]:
+    """Titles, empty rows and totals are left out. A further header starts a further table."""
+    above: list[Row] = []
+    titles: Row | None = None
+    header: Header | None = None
+    width = 0
+    for row in rows:
+        filled = [cell for cell in row.cells if cell != ""]
+        if not filled and not row.fault:
+            continue
+        has_figures = _has_figures(filled)
+        if (not has_figures or not titles) and score(filled, options) >= 2 + has_figures:
+            if not titles:
+                _check_titles(source, above, notes)
+            titles, header = row, None
+        elif not titles:
+            above.append(row)
+            if len(above) > TITLE_ROWS:
+                break
+        elif filled and isinstance(filled[0], str) and word(filled[0][:20]) in TOTALS:
+            notes.say(f"{source}, row {row.line}: left out as a row of totals")
+        elif len(filled) == 1 and str(filled[0]).startswith("#"):
+            continue
+        else:
+            if header is None:
+                header = Header(source, titles, row, options)
+                width = len(row.cells)
+            if row.may_shift and len(row.cells) > len(header.titles):
+                row.fault = _overflow(row.cells, len(header.titles), width)
+            yield header, row
+    if above and not titles:
+        raise NoHeader(_no_header(source, above))
+
+
+def _check_titles(source: str, above: list[Row], notes: Notes) -> None:
+    for row in above:
+        if unit := OTHER_UNITS.search(clean(" ".join(map(str, row.cells)))):
+            cause = f"says {quoted(unit[0])}, and amounts must be whole rials; convert them"
+            raise SetupError(f"{source}, row {row.line}: the title {cause}")
+        if sum(cell != "" for cell in row.cells) > 2 and _has_figures(row.cells):
+            notes.say(f"{source}, row {row.line}: left out, since it is above the header")
+
+
+def _overflow(cells: list[object], named: int, usual: int) -> str:
+    """An unquoted 1,200,000 pushes all after it into the wrong columns."""
+    cause = f"the row has {len(cells)} cells and the header {named}"
+    spills = any(cell != "" for cell in cells[named:])
+    for left, right in pairwise(cell if isinstance(cell, str) else "" for cell in cells):
+        is_odd = spills or len(cells) != usual or right.startswith("0")
+        if is_odd and _LEADS.fullmatch(left) and _FOLLOWS.fullmatch(right):
+            return f"{cause}; a number with commas needs quotes around it"
+    return cause if spills else ""
+
+
+def _no_header(source: str, above: list[Row]) -> str:
+    widest = max(above, key=lambda row: len(row.cells))
+    for cell in widest.cells:
+        if isinstance(cell, BadCell):
+            return f"{source}, row {widest.line}: a cell {cell.cause}"
+    shown = ", ".join(quoted(cell) for cell in widest.cells[:8])
+    return (
+        f"{source}: no row near the top is a header that names two fields, such as time, symbol, "
+        f"price or account. Row {widest.line} has {shown}. "
+        "Add a header, or name its columns with --column HEADER=FIELD"
+    )

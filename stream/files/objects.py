@@ -1,0 +1,91 @@
+"""JSON objects that do not state their type, or that are a table's rows under other names."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+import msgspec
+
+from schemas.parse import FIELDS, load_object
+from schemas.refusal import SetupError
+from stream.files.headers import Header
+from stream.files.notes import REFUSED
+from stream.files.options import Reading
+from stream.files.rows import Row
+from stream.files.shapes import chosen
+from stream.files.table import Table
+
+encode = msgspec.json.Encoder(decimal_format="number").encode
+_EXACT = msgspec.json.Decoder(float_hook=Decimal)
+_EVENT_FIELDS = {field.name for fields in FIELDS.values() for field in fields}
+_MOST_SHAPES = 1000
+
+
+def load_exactly(raw: bytes) -> dict[str, object]:
+    """An object whose numbers are ints and Decimals. Raises Refusal."""
+    loose = load_object(raw)
+    try:
+        exact: dict[str, object] = _EXACT.decode(raw)
+    except (msgspec.MsgspecError, ArithmeticError):
+        return loose  # its floats are refused wherever they count
+    return exact
+
+
+def as_row(line: int, data: dict[str, object]) -> Row:
+    return Row(line, ["" if value is None else value for value in data.values()])
+
+
+def with_type(raw: bytes, kind: object) -> bytes:
+    """The same bytes with a `type` at their end, where it wins over a null one."""
+    body = raw.rstrip()[:-1].rstrip()
+    return body + (b"" if body.endswith(b"{") else b",") + b'"type":' + encode(kind) + b"}"
+
+
+class Shapes:
+    """The headers and tables of one file's objects, by their keys."""
+
+    def __init__(self, source: str, options: Reading) -> None:
+        self._source = source
+        self._options = options
+        self._headers: dict[tuple[str, ...], Header] = {}
+        self._tables: dict[tuple[str, ...], Table] = {}
+
+    def header(self, line: int, data: dict[str, object]) -> Header:
+        keys = tuple(data)
+        if keys not in self._headers:
+            if len(self._headers) >= _MOST_SHAPES:
+                self._headers.clear()
+                self._tables.clear()
+            titles = Row(line, list(keys))
+            self._headers[keys] = Header(
+                self._source, titles, as_row(line, data), self._options, is_json=True
+            )
+        return self._headers[keys]
+
+    def native_type(self, line: int, data: dict[str, object]) -> str | None:
+        """The type of an object that is one of our events in all but its `type`."""
+        header = self.header(line, data)
+        fields = header.columns.keys() - {"type"}
+        if "time" not in fields or not fields <= _EVENT_FIELDS:
+            return None
+        if any(header.titles[header.columns[field]] != field for field in fields):
+            return None
+        if data.keys() <= {"time", "type"}:
+            return "clock"
+        kinds = chosen(
+            {field for field in fields if data.get(field) is not None}, self._options.type
+        )
+        if len(kinds) != 1 or fields & {"date", "volume"} - {f.name for f in FIELDS[kinds[0]]}:
+            return None
+        return kinds[0]
+
+    def events(self, line: int, raw: bytes, data: dict[str, object]) -> Iterator[bytes]:
+        """The object read as a row. One that cannot be is refused alone, as any line would be."""
+        data = {key: value for key, value in data.items() if (key, value) != ("type", None)}
+        keys, row = tuple(data), as_row(line, data)
+        header = self.header(line, data)
+        try:
+            if keys not in self._tables:
+                self._tables[keys] = Table(header, row, self._options)
+            yield from map(encode, self._tables[keys].events(row))
+        except SetupError as error:
+            yield with_type(raw, {REFUSED: str(error).removeprefix(header.place)})
