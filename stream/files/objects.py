@@ -6,7 +6,8 @@ from decimal import Decimal
 import msgspec
 
 from schemas.parse import FIELDS, load_object
-from schemas.refusal import SetupError
+from schemas.refusal import Refusal, SetupError
+from schemas.text import quoted
 from stream.files.headers import Header
 from stream.files.notes import REFUSED
 from stream.files.options import Reading
@@ -28,6 +29,17 @@ def load_exactly(raw: bytes) -> dict[str, object]:
     except (msgspec.MsgspecError, ArithmeticError):
         return loose  # its floats are refused wherever they count
     return exact
+
+
+def load_large(raw: bytes) -> dict[str, object]:
+    """As `load_exactly`, for an exchange's object, which may be larger than any event."""
+    try:
+        data = _EXACT.decode(raw)
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise Refusal("invalid_json", f"not JSON in UTF-8: {error}") from None
+    if not isinstance(data, dict):
+        raise Refusal("invalid_json", f"expected a JSON object, got {quoted(data)}")
+    return data
 
 
 def as_row(line: int, data: dict[str, object]) -> Row:
@@ -78,8 +90,10 @@ class Shapes:
             return None
         return kinds[0]
 
-    def events(self, line: int, raw: bytes, data: dict[str, object]) -> Iterator[bytes]:
-        """The object read as a row. One that cannot be is refused alone, as any line would be."""
+    def events(
+        self, line: int, raw: bytes, data: dict[str, object], is_whole_file: bool
+    ) -> Iterator[bytes]:
+        """The object read as a row. A doubt refuses it alone, unless it stands for all the file."""
         data = {key: value for key, value in data.items() if (key, value) != ("type", None)}
         keys, row = tuple(data), as_row(line, data)
         header = self.header(line, data)
@@ -88,4 +102,6 @@ class Shapes:
                 self._tables[keys] = Table(header, row, self._options)
             yield from map(encode, self._tables[keys].events(row))
         except SetupError as error:
+            if is_whole_file:
+                raise
             yield with_type(raw, {REFUSED: str(error).removeprefix(header.place)})

@@ -47,6 +47,14 @@ DateOrder = Annotated[
     str | None,
     typer.Option("--date-order", metavar="dmy|mdy", help="How to read a date like 01/02/2024."),
 ]
+Prices = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--price",
+        metavar="UNDERLYING=RIALS",
+        help="Use this price, and not the file's. May be repeated.",
+    ),
+]
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,8 @@ def _of_objects(objects: Objects, options: Reading, now: Clock) -> Iterator[Reco
         if refusal is None or not (_lacks(record, "type") or supplied.get(refusal.field or "")):
             yield record
             continue
-        for raw in shapes.events(item.line, item.raw, load_exactly(item.raw)):
+        data = load_exactly(item.raw)
+        for raw in shapes.events(item.line, item.raw, data, not count and "nTran" in data):
             yield Record(raw, name, IN_FILE, item.line).parse(now=now())
 
 

@@ -47,11 +47,11 @@ class Table:
             fix = fix or f"name it with --column HEADER={lacking[0]}"
             cause = f"no column gives the `{lacking[0]}` of these {main.kind} rows"
             raise header.error(f"{cause}; add one, or {fix}")
-        if self._options.date is None and "date" not in main.columns:
-            index = main.columns["time"]
-            if index < len(first.cells) and time_of_day(clean(str(first.cells[index]))):
-                cause = f"{header.label(index)} has times of day and no column has their date"
-                raise header.error(f"{cause}; add one, or give --date")
+        sample = {f: str(first.cells[i]) for f, i in main.columns.items() if i < len(first.cells)}
+        is_undated = options.date is None and sample.get("date", "0") == "0"
+        if is_undated and time_of_day(clean(sample.get("time", ""))):
+            cause = f"{header.label(main.columns['time'])} has times of day with no date"
+            raise header.error(f"{cause}; add a date column, or give --date")
         if "side" in EXTRAS.get(main.kind, ()) and "account" in main.columns:
             self._check_side(main, first)
         beside = {"account": "kind", "cash": "balance"} if "account" in fields else {}

@@ -13,7 +13,7 @@ from schemas.terms import Terms
 from schemas.times import jalali, local
 from stream.files.trades import TradeList
 from stream.reports.drawing import draw_day
-from stream.reports.terminal import console, text
+from stream.reports.terminal import console, percent, text
 
 
 @dataclass
@@ -78,7 +78,6 @@ def show(result: Settled, draw: bool) -> None:
     out.print()
     left_out = {"repeated": source.repeats, "cancelled": len(source.cancelled)}
     without = " and ".join(f"{number:,} {what}" for what, number in left_out.items() if number)
-    share = four_decimals(*(result.terms.window_share * 100).as_integer_ratio())
     start = _clock(trades[result.window_start])
     rows = [
         ("Trades", f"{len(trades):,}", without and f"without {without}"),
@@ -86,7 +85,7 @@ def show(result: Settled, draw: bool) -> None:
         (
             "Window",
             _grouped(result.window_volume),
-            f"the last {share.rstrip('0').rstrip('.')}% of it, from {start}",
+            f"the last {percent(result.terms.window_share)} of it, from {start}",
         ),
         ("Live price", f"{result.live[-1]:,}", _grouped(result.precise_live)),
         ("Daily price", f"{result.daily:,}", "rials"),

@@ -2,12 +2,14 @@
 
 import sys
 from collections.abc import Sequence
+from fractions import Fraction
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from schemas.numbers import four_decimals
 from schemas.text import printable
 from schemas.times import day_of, jalali, local, parse_time
 
@@ -33,6 +35,10 @@ def text(value: Cell, style: str = "") -> Text:
 def moment(time: str) -> str:
     instant = parse_time(time)
     return f"{jalali(day_of(instant))} {local(instant):%H:%M}"
+
+
+def percent(share: Fraction) -> str:
+    return four_decimals(*(share * 100).as_integer_ratio()).rstrip("0").rstrip(".") + "%"
 
 
 def count(number: int, noun: str) -> str:

@@ -1,0 +1,1 @@
+"""The exchanges' own formats: turned into events, and compared with our figures."""

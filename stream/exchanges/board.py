@@ -1,0 +1,154 @@
+"""IME's live board: frames of messages, each of which restates some rows of one market."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from schemas import limits
+from schemas.events import Right
+from schemas.numbers import round_half_up
+from schemas.refusal import Refusal, SetupError
+from schemas.text import clean, fold
+from schemas.times import day_of, parse_time
+from stream.exchanges.context import Context
+from stream.exchanges.formats import Found
+from stream.exchanges.products import COMMODITIES, product_of
+from stream.exchanges.quotes import Figures, Quote
+from stream.files import cells
+
+Rows = list[dict[str, object]]
+_SIDES: tuple[tuple[str, Right], ...] = (("Call", "call"), ("Put", "put"))
+_FUTURES, _OPTIONS = "updateFutureMarketsInfo", "updateMarketsInfo"
+_CERTIFICATES, _FUNDS = "updateGavahiMarketsInfo", "updateSandoqMarketsInfo"
+_CLOCK = "updateFutureDateTime"
+_FROM_FIRST_DIGIT = re.compile(r"\d.*")
+
+
+@dataclass
+class Board:
+    """The latest of each row on one day."""
+
+    day: int
+    time: int = 0
+    quotes: dict[str, tuple[str, Quote]] = field(default_factory=dict)  # with where each stood
+    certificates: dict[str, tuple[str, int, int]] = field(default_factory=dict)
+    funds: dict[str, tuple[int, int]] = field(default_factory=dict)  # today's close, yesterday's
+
+    def spot(self, underlying: str, prefix: str) -> int:
+        """A fund's running close, or the volume-weighted mean of the certificates' closes."""
+        if fold(underlying) in self.funds:
+            return self.funds[fold(underlying)][0]
+        commodity = COMMODITIES.get(prefix.upper())
+        if commodity is None or not commodity.words:
+            return 0
+        traded = [
+            (close, volume)
+            for name, close, volume in self.certificates.values()
+            if close and all(word in name for word in commodity.words)
+        ]
+        volume = sum(volume for _, volume in traded)
+        value = sum(close * volume for close, volume in traded) * commodity.certificates
+        return round_half_up(value, volume) if volume else 0
+
+
+def read_board(found: Found, context: Context) -> Iterator[Board]:
+    """The day's board after each frame. It is the same object until the day changes."""
+    board: Board | None = None
+    waiting: list[tuple[str, str, Rows]] = []  # until some frame gives the date
+    for place, frame in found.objects(context):
+        messages = list(_messages(frame))
+        waiting += [(place, name, _rows(body)) for name, body in messages if _rows(body)]
+        time = max((time for name, body in messages for time in _times(name, body)), default=0)
+        if time and (board is None or day_of(time) > board.day):
+            board = Board(day_of(time))
+        if board is not None and waiting:
+            board.time = max(board.time, time)
+            yield _update(board, waiting, context)
+    if waiting:
+        if context.options.date is None:
+            raise SetupError(f"no frame of {found.part.name} has a date; give --date")
+        yield _update(Board(day_of(context.options.date), context.options.date), waiting, context)
+    elif board is None:
+        raise SetupError(f"no frame of {found.part.name} has any row of IME's board")
+
+
+def _messages(frame: dict[str, object]) -> Iterator[tuple[str, object]]:
+    for message in _rows(frame.get("M")):
+        arguments = message.get("A")
+        if isinstance(arguments, list) and arguments:
+            yield str(message.get("M")), arguments[0]
+
+
+def _rows(body: object) -> Rows:
+    return [row for row in body if isinstance(row, dict)] if isinstance(body, list) else []
+
+
+def _times(name: str, body: object) -> Iterator[int]:
+    stamps = [row.get("LastUpdate") for row in _rows(body) if name in (_FUTURES, _OPTIONS)]
+    if name == _CLOCK and (match := _FROM_FIRST_DIGIT.search(clean(str(body)))):
+        stamps.append(cells.date(" ".join(match[0].split()), None))  # after the day of the week
+    for stamp in stamps:
+        with suppress(Refusal):  # a row that was never updated has the year 1
+            yield parse_time(stamp)
+
+
+def _update(board: Board, waiting: list[tuple[str, str, Rows]], context: Context) -> Board:
+    for place, name, rows in waiting:
+        for data in rows:
+            row = Figures.of_object(data)
+            if name == _FUTURES and data.get("Expired") is not True:
+                with context.row(f"{place}, future {data.get('ContractCode')}"):
+                    _add(board, place, _future(row, context))
+            for side, right in _SIDES if name == _OPTIONS else ():
+                if code := data.get(f"{side}ContractCode"):
+                    with context.row(f"{place}, option {code}"):
+                        _add(board, place, _option(row, side, right, context))
+            if name in (_CERTIFICATES, _FUNDS):
+                with context.row(f"{place}, {data.get('Symbol')}"):
+                    _add_spot(board, name, row, data)
+    waiting.clear()
+    return board
+
+
+def _add(board: Board, place: str, quote: Quote) -> None:
+    board.quotes[fold(quote.symbol)] = f"{place}, {quote.symbol}", quote
+
+
+def _add_spot(board: Board, name: str, row: Figures, data: dict[str, object]) -> None:
+    symbol, close = fold(row.text("Symbol", needed=True)), row.whole("FinalPrice")
+    if name == _FUNDS:
+        board.funds[symbol] = close, row.whole("YesterdayPrice")
+    else:
+        board.certificates[symbol] = fold(str(data.get("Name"))), close, row.whole("Volume")
+
+
+def _future(row: Figures, context: Context) -> Quote:
+    symbol = row.text("ContractCode", needed=True)
+    return Quote(
+        symbol,
+        product_of(symbol, "future", context.rulebook),
+        is_future=True,
+        size=row.whole("ContractSize", needed=True, most=limits.SIZE),
+        expiry=row.day("LastTradingDate", needed=True),
+        price=row.whole("LastSettlementPrice"),
+        open_interest=row.whole("OpenInterests"),
+        initial=row.whole("InitialMargin", most=limits.AMOUNT),
+        minimum=row.whole("MaintenanceMargin", most=limits.AMOUNT),
+    )
+
+
+def _option(row: Figures, side: str, right: Right, context: Context) -> Quote:
+    symbol = row.text(f"{side}ContractCode", needed=True)
+    return Quote(
+        symbol,
+        product_of(symbol, "option", context.rulebook),
+        right=right,
+        strike=row.whole("StrikePrice", needed=True),
+        size=row.whole(f"{side}ContractSize", needed=True, most=limits.SIZE),
+        expiry=row.day(f"{side}LastTradingPersianDate", needed=True),
+        price=row.whole(f"{side}LastSettlementPrice"),
+        open_interest=row.whole(f"{side}OpenInterests"),
+        initial=row.whole(f"{side}InitialMargin", most=limits.AMOUNT),
+        required=row.whole(f"{side}RequiredMargin", most=limits.AMOUNT),
+    )

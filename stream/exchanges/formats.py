@@ -1,0 +1,78 @@
+"""Tells which of the exchanges' formats a file is."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain
+from typing import Literal
+
+from schemas.refusal import SetupError
+from stream.exchanges.context import Context
+from stream.files.headers import Header
+from stream.files.objects import Shapes, as_row, load_large
+from stream.files.rows import Row
+from stream.files.sources import Objects, Sheet, open_file
+
+Format = Literal["board", "market watch", "chain", "margins", "trades"]
+
+
+@dataclass
+class Found:
+    format: Format | None
+    part: Objects | Sheet
+
+    def objects(self, context: Context) -> Iterator[tuple[str, dict[str, object]]]:
+        """Each JSON object, with where it stands."""
+        assert isinstance(self.part, Objects)
+        for item in self.part.items:
+            place, data = f"{self.part.name}, line {item.line}", None
+            with context.row(place):
+                data = load_large(item.raw)
+            if data:
+                yield place, data
+
+    def rows(self, context: Context) -> Iterator[tuple[str, Header, Row]]:
+        """Each row of a table, even one that was saved as JSON."""
+        if isinstance(self.part, Sheet):
+            for header, row in self.part.rows:
+                yield f"{self.part.name}, row {row.line}", header, row
+            return
+        shapes = Shapes(self.part.name, context.options)
+        for place, data in self.objects(context):
+            yield place, shapes.header(1, data), as_row(1, data)
+
+
+def recognise(path: str, context: Context, stack: ExitStack) -> list[Found]:
+    """One for each of the file's tables that has any row."""
+    found = []
+    for part in open_file(path, context.options, context.notes, stack):
+        if isinstance(part, Sheet):
+            if first := next(part.rows, None):
+                part.rows = chain([first], part.rows)
+                found.append(Found(_of_columns(first[0]), part))
+        elif item := next((one for one in part.items if one.raw != b"{}"), None):
+            data = next(Found(None, Objects(part.name, iter([item]))).objects(context), ("", {}))[1]
+            part.items = chain([item], part.items)
+            found.append(Found(_of_keys(part.name, data, context), part))
+    if not found:
+        raise SetupError(f"{path} has no rows")
+    return found
+
+
+def _of_keys(name: str, data: dict[str, object], context: Context) -> Format | None:
+    if "M" in data:
+        return "board"
+    if "lval30_UA" in data:
+        return "market watch"
+    return _of_columns(Shapes(name, context.options).header(1, data))
+
+
+def _of_columns(header: Header) -> Format | None:
+    fields = header.columns.keys()
+    if "symbol" in fields and fields & {"initial", "required"} and "expiry" not in fields:
+        return "margins"
+    if {"symbol", "strike", "expiry", "underlying"} <= fields:
+        return "chain"
+    if "price" in fields and fields & {"quantity", "volume"} and fields & {"time", "date"}:
+        return "trades"
+    return None

@@ -1,0 +1,135 @@
+"""Works out each published margin again, from the inputs that were published with it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from processors.margin import Formula
+from schemas import limits
+from schemas.events import Instrument
+from schemas.listing import complete, product_name
+from schemas.refusal import Refusal, SetupError
+from schemas.terms import Terms
+from schemas.text import fold
+from schemas.times import day_of
+from stream.exchanges.board import read_board
+from stream.exchanges.context import Context
+from stream.exchanges.formats import Found
+from stream.exchanges.products import product_of
+from stream.exchanges.quotes import Figures, Quote
+from stream.exchanges.tse import PRODUCT as TSE_OPTION
+
+FIGURES = ("initial", "required", "minimum")
+
+
+@dataclass
+class Comparison:
+    """`ours` has each figure that was published, unless `skipped` says why it has none."""
+
+    day: int
+    quote: Quote
+    terms: Terms | None = None
+    ours: dict[str, int] = field(default_factory=dict)
+    skipped: str = ""
+
+    def differences(self) -> dict[str, int]:
+        """Ours less the published figure, where they differ."""
+        gaps = {name: ours - getattr(self.quote, name) for name, ours in self.ours.items()}
+        return {name: gap for name, gap in gaps.items() if gap}
+
+
+def reconcile(parts: list[Found], context: Context) -> list[Comparison]:
+    published = [row for found in parts for row in _published(found, context)]
+    context.check_prices({_priced_by(quote) for _, quote in published if quote.product})
+    return [_compare(day, quote, context) for day, quote in published]
+
+
+def _published(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
+    if found.format == "board":
+        return _of_board(found, context)
+    if found.format in ("margins", "chain"):
+        return _of_table(found, context)
+    raise SetupError(
+        f"{found.part.name} has no published margins: expected IME's board, or a table with "
+        "symbol, underlying_price, option_price, and initial or required"
+    )
+
+
+def _of_board(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
+    for day, states in groupby(read_board(found, context), key=lambda board: board.day):
+        *_, board = states
+        for _, quote in board.quotes.values():
+            if quote.product and not quote.is_future:
+                # The margins are of the previous close, which the board shows only for a fund.
+                quote.underlying = context.rulebook.products[quote.product].on(day).underlying
+                quote.underlying_price = board.funds.get(fold(quote.underlying), (0, 0))[1]
+            yield day, quote
+
+
+def _of_table(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
+    given = context.options.date
+    for place, header, row in found.rows(context):
+        if not header.columns.keys() & set(FIGURES):
+            raise header.error("no column has a published margin: initial, required or minimum")
+        if given is None and "date" not in header.columns:
+            raise header.error("the terms depend on the date; add a date column, or give --date")
+        with context.row(place):
+            cells = Figures.of_row(header, row, context.options.date_order)
+            day = cells.day("date", needed=given is None) or day_of(given or 0)
+            price = "close_price" if "close_price" in header.columns else "price"
+            yield day, _quote(cells, price, day, context)
+
+
+def _quote(cells: Figures, price: str, day: int, context: Context) -> Quote:
+    symbol, products = cells.text("symbol", needed=True), context.rulebook.products
+    product = cells.text("product") or product_of(symbol, None, context.rulebook)
+    product = product or (TSE_OPTION if symbol[0] in "ضط" else None)
+    if product is None:
+        raise Refusal("unknown_product", f"{symbol} is of no known product; add a product column")
+    terms = products[product_name(product, products)].on(day)
+    stated = Instrument(
+        *(0, symbol, product, day, cells.right("right"), cells.whole("strike") or None),
+        underlying=cells.text("underlying") or terms.underlying or symbol,
+    )
+    listing = complete(stated, products)
+    initial, required, minimum = (cells.whole(name, most=limits.AMOUNT) for name in FIGURES)
+    return Quote(
+        symbol,
+        listing.product,
+        is_future=terms.kind == "future",
+        right=listing.right,
+        strike=listing.strike or 0,
+        size=cells.whole("size", most=limits.SIZE) or terms.size,
+        underlying=listing.underlying,
+        underlying_price=cells.whole("underlying_price"),
+        price=cells.whole(price),
+        initial=initial,
+        required=required,
+        minimum=minimum,
+    )
+
+
+def _priced_by(quote: Quote) -> str:
+    """A future's margin rests on its product's mean price, and not on the underlying's."""
+    return (quote.product if quote.is_future else quote.underlying) or ""
+
+
+def _compare(day: int, quote: Quote, context: Context) -> Comparison:
+    if quote.product is None:
+        return Comparison(day, quote, skipped="the product is not built in")
+    if not any(getattr(quote, name) for name in FIGURES):
+        return Comparison(day, quote, skipped="no margin is published")
+    name = _priced_by(quote)
+    spot = quote.underlying_price = context.prices.get(fold(name), quote.underlying_price)
+    if not spot:
+        what = "the mean daily price of its maturities" if quote.is_future else "the previous close"
+        return Comparison(day, quote, skipped=f"give {what} by --price {name}=RIALS")
+    terms = context.rulebook.products[quote.product].on(day)
+    formula = Formula(terms)
+    if quote.is_future:
+        initial = required = formula.future(spot, 1, quote.size)
+    else:
+        is_call = quote.right == "call"
+        initial, required = formula.option(is_call, quote.strike, quote.size, spot, quote.price)
+    ours = zip(FIGURES, (initial, required, formula.minimum(required)), strict=True)
+    return Comparison(day, quote, terms, {f: rials for f, rials in ours if getattr(quote, f)})
