@@ -11,15 +11,12 @@ from processors.market.surveillance import end_auction
 from schemas.events import OfficialMargin, OfficialPrice
 from schemas.listing import product_name
 from schemas.refusal import Refusal
-from schemas.stored import Delivery
 
 
 def on_official_price(book: Book, event: OfficialPrice) -> None:
     series = book.listed(event.symbol)
-    delivery = book.deliveries.rows.get(str(series.id))
-    is_open = delivery and not delivery.delivered_at and event.time < deliveries.closes_at(delivery)
-    if series.is_future and delivery and is_open:
-        _mend_final_price(book, series, delivery, event)
+    if _is_in_delivery(book, series, event.time):
+        _mend_final_price(book, series, event)
         return
     series = book.open_series(event.symbol, event.time)
     row, product = series.row, series.product
@@ -59,12 +56,22 @@ def release_official_prices(book: Book) -> None:
             _replace_daily_price(book, series, series.row.official)
 
 
-def _mend_final_price(book: Book, series: Series, delivery: Delivery, event: OfficialPrice) -> None:
+def _is_in_delivery(book: Book, series: Series, time: int) -> bool:
+    """Whether it is a future whose obligations are open when the clock has reached `time`."""
+    if not series.is_future or not (series.longs or series.shorts):
+        return False
+    delivery = book.deliveries.rows.get(str(series.id))
+    if delivery is not None:
+        return time < deliveries.closes_at(delivery)
+    return series.last_settle <= time < max(deliveries.due_times(book, series))
+
+
+def _mend_final_price(book: Book, series: Series, event: OfficialPrice) -> None:
     """No settlement follows the last one, so cash moves at once and the obligations are revised."""
     row = series.row
     close = book.calendar.on_or_after(row.product, row.last_day).last_close
     what = f"the final price of {series.symbol}"
-    check_not_stale(event.time, max(row.official_at, min(close, row.expired_at)), what)
+    check_not_stale(event.time, max(row.official_at, min(close, series.last_settle)), what)
     book.reach(event.time)
     row.official_at = event.time
     book.save_series(series)
@@ -74,7 +81,7 @@ def _mend_final_price(book: Book, series: Series, delivery: Delivery, event: Off
     row.daily = event.price
     restate_series(book, series)
     book.journal.settled.append(series.id)
-    deliveries.revise(book, delivery)
+    deliveries.revise(book, book.deliveries.rows[str(series.id)])
 
 
 def _resized_at(series: Series) -> int:
