@@ -1,0 +1,89 @@
+import pytest
+
+from processors.engine import Engine
+from schemas.rulebook import load_rulebook, read_toml
+from tests.processors.scenario import scenario, seeds
+from tests.support import facts, of, plain, records, run, states
+
+SEEDS = seeds(24)
+SITUATIONS = [
+    "flip",
+    "flat",
+    "flat in debt",
+    "id reused on another day",
+    "id reused in another symbol",
+    "one report for each side",
+    "cancel before its trade",
+    "at the minimum",
+    "a rial under the minimum",
+    "at the required margin",
+    "a rial short of a cure",
+    "missing price",
+    "1403/12/30",
+    "summer",
+    "saffron cover refused",
+    "saffron cover allowed",
+    "add-on capped",
+    "both sides",
+    "refused",
+    "issued",
+    "restated",
+    "overdue",
+    "cured",
+    "live",
+    "daily",
+]
+FIELDS = {
+    "settlement": ("symbol", "time", "kind", "price", "volume"),
+    "margin_call": (
+        "account",
+        "time",
+        "id",
+        "action",
+        "equity",
+        "required",
+        "minimum",
+        "amount",
+        "due",
+    ),
+}
+
+
+def by_key(messages):
+    rows = [tuple(m[field] for field in FIELDS[m["type"]]) for m in messages if m["type"] in FIELDS]
+    return sorted(rows, key=lambda row: row[0])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_engine_agrees_with_the_model_after_every_event(seed):
+    simulated = scenario(seed)
+    engine, latest = Engine(load_rulebook(read_toml(simulated.toml)), 2), {}
+    for record, step in zip(records(simulated.events), simulated.steps, strict=True):
+        event, expected, margins, rates = step
+        messages = plain(engine.process([record]) + engine.refresh())
+        latest |= states(messages)
+        assert bool(of(messages, "reject", line=record.position)) == (expected is None), event
+        assert by_key(messages) == by_key(expected or []), event
+        for name, margin in margins.items():
+            sent = latest["margin", name]
+            sent["positions"].sort(key=lambda lot: lot["symbol"])
+            assert {field: sent[field] for field in margin} == margin, event
+        for symbol, rate in rates.items():
+            sent = latest.get(("rate", symbol))
+            fields = ("initial", "required", "minimum", "estimated")
+            assert not rate or tuple(sent[field] for field in fields) == rate, event
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_facts_do_not_change_with_batch_size_or_partition_count(seed):
+    events, toml = scenario(seed).events, scenario(seed).toml
+    expected = run(events, toml)
+    for partitions, batch in [(3, 7), (8, 1000)]:
+        messages = run(events, toml, partitions, batch)
+        assert facts(messages) == facts(expected)
+        assert states(messages) == states(expected)
+
+
+def test_the_scenarios_reach_every_situation_that_they_are_meant_to():
+    reached = set().union(*(scenario(seed).reached for seed in SEEDS))
+    assert [situation for situation in SITUATIONS if situation not in reached] == []

@@ -1,0 +1,128 @@
+import pytest
+
+from tests.processors.build import (
+    cash,
+    clock,
+    closed,
+    event,
+    exercise,
+    holding,
+    listing,
+    margin,
+    official,
+    pick,
+    price,
+    rate,
+    reasons,
+    trade,
+)
+from tests.support import of, run
+
+T, NEXT = "1402/05/02 10:00", "1402/05/03 08:30"
+SERIES = ["ض2000", "ض3750", "ض5000"]
+MARKET = [
+    *(listing(T, s, "tse-option", "1402/09/20", strike=s[1:], underlying="u") for s in SERIES),
+    price(T, "u", 4_000),
+    trade(T, "ض3750", 600, 3, "A", "B", id="1"),
+]
+
+
+def action(time=NEXT, **fields):
+    return event("corporate_action", time, **{"underlying": "u"} | fields)
+
+
+INCREASE = action(price_before=17_043, price_after=10_000)
+
+
+def terms(events):
+    messages = run(events)
+    return [(rate(messages, s)["strike"], rate(messages, s)["size"]) for s in SERIES]
+
+
+def test_a_capital_increase_divides_strikes_and_multiplies_sizes_by_the_unrounded_ratio():
+    assert terms([*MARKET, INCREASE]) == [(1_174, 1_704), (2_200, 1_704), (2_934, 1_704)]
+
+
+def test_a_dividend_lowers_strikes_and_the_price_and_leaves_the_size():
+    assert terms([*MARKET, action(dividend=250)]) == [
+        (1_750, 1_000),
+        (3_500, 1_000),
+        (4_750, 1_000),
+    ]
+    assert rate(run([*MARKET, action(dividend=250)]), "ض3750")["initial"] == 800_000  # of 3,750
+
+
+def test_with_both_the_dividend_comes_first():
+    both = action(dividend=250, price_before=2, price_after=1)
+    assert terms([*MARKET, both]) == [(875, 2_000), (1_750, 2_000), (2_375, 2_000)]
+
+
+def test_a_repeated_action_applies_once_even_after_its_key_is_forgotten():
+    events = [*MARKET, INCREASE, INCREASE, clock("1402/06/01"), INCREASE]
+    assert terms(events) == terms([*MARKET, INCREASE])
+    assert reasons(run(events)) == ["too_old"]
+
+
+@pytest.mark.parametrize("time", [T, NEXT])
+def test_the_price_and_the_marks_move_too_so_that_no_false_call_comes(time):
+    # B has exactly the required margin of 3 x (900,000 + 600,000), with the premium.
+    events = [cash(T, "B", 2_700_000), *MARKET, INCREASE | {"time": time}, clock("1402/05/04")]
+    messages = run(events)
+    assert rate(messages, "ض3750")["mark"] == 352
+    assert margin(messages, "B")["required"] == 3 * (800_000 + 352 * 1_704)
+    assert of(messages, "margin_call", account="B") == []
+
+
+def test_a_covered_call_stays_covered_until_a_new_holding_says_otherwise():
+    events = [holding(T, "B", "u", 3_000), *MARKET, action(price_before=17_046, price_after=10_000)]
+    messages = run(events)  # the size rounds up to 1,705, past 3,000 x r / 3
+    assert set(pick(of(messages, "margin", account="B"), "required")) == {0}
+    messages = run([*events, holding(NEXT, "B", "u", 5_114)])
+    assert margin(messages, "B")["required"] == rate(messages, "ض3750")["required"]
+
+
+def test_figures_from_before_an_action_cannot_undo_it():
+    old = [
+        holding(T, "B", "u", 3_000),
+        MARKET[1],
+        official("1402/05/02 18:00", "ض3750", 600),
+        price(T, "u", 4_000),
+    ]
+    messages = run([*MARKET, INCREASE, *old])
+    assert reasons(messages) == ["stale_update"] * 3
+    assert rate(messages, "ض3750") == rate(run([*MARKET, INCREASE]), "ض3750")
+
+
+def test_a_trade_from_before_an_action_keeps_its_own_size():
+    messages = run(
+        [
+            *MARKET,
+            INCREASE,
+            event("cancel", NEXT, id="1", symbol="ض3750"),
+            trade(T, "ض3750", 600, 1, "C"),
+        ]
+    )
+    assert [margin(messages, name)["cash"] for name in "ABC"] == [0, 0, -600_000]
+
+
+def test_an_adjusted_series_is_delivered_at_its_new_strike_and_size():
+    events = [*MARKET, INCREASE, exercise("1402/09/20 11:00", "A", "ض3750"), clock("1402/09/29")]
+    assert pick(closed(run(events), "A"), "units_to_get", "rials_to_give") == [
+        (5_112, 5_112 * 2_200)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ({}, "missing_field"),
+        ({"price_before": 2}, "missing_field"),
+        ({"dividend": 2_000}, "out_of_range"),
+        ({"price_before": 1, "price_after": 10_000}, "out_of_range"),
+        ({"dividend": 1, "underlying": "nothing"}, "unknown_symbol"),
+        ({"dividend": 1, "underlying": "کهربا"}, "not_allowed"),
+    ],
+)
+def test_an_impossible_action_is_refused_whole(fields, reason):
+    assert reasons(run([*MARKET, action(**fields)])) == [reason]
+    assert terms([*MARKET, action(**fields)]) == terms(MARKET)
