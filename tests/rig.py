@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -21,6 +22,7 @@ from stream.kafka.topics import Topics, create_missing, partition_counts
 from stream.kafka.transactions import batches_of
 from stream.settings import Settings
 
+logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry
 ROOT = Path(__file__).parent.parent
 # Short time-outs, so that a test need not wait long for a failover.
 QUICK = {"session_seconds": 3, "timeout_seconds": 8, "quiet_clock": False, "feed_silent_seconds": 0}

@@ -32,7 +32,7 @@ def read_lines(path):
 
 
 def records(events):
-    raws = [e if isinstance(e, bytes) else json.dumps(e).encode() for e in events]
+    raws = [e if isinstance(e, bytes) else msgspec.json.encode(e) for e in events]
     return [Record(raw, "test", IN_FILE, line).parse() for line, raw in enumerate(raws, 1)]
 
 

@@ -1,3 +1,5 @@
+import signal
+import sys
 from typing import Annotated
 
 import typer
@@ -19,6 +21,7 @@ def command(
     overrides: Overrides = None,
 ) -> None:
     """Run the daemon. It creates missing topics, and stops cleanly on SIGTERM."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the daemon takes it over
     from stream.kafka.daemon import run_daemon
     from stream.logs import configure_logs
     from stream.loop import run

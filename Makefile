@@ -1,0 +1,58 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SOURCE := $(shell find schemas processors stream -name '*.py' -o -name '*.toml')
+export PATH := $(CURDIR)/$(BIN):$(PATH):/usr/sbin
+
+.PHONY: demo test lint services chaos fuzz bench generate lock clean
+
+demo: .venv/.installed  ## A simulated day, with no broker
+	@$(BIN)/tazmin demo
+
+test: lint services  ## Lint, types and all tests, on real servers
+	$(BIN)/pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+services:
+	deploy/local-kafka install
+	deploy/install-packages --for mosquitto=mosquitto promtool=prometheus openssl=openssl gcc=gcc git=git
+
+chaos: .venv/.dev  ## Over 100 seeded faults; SEED=n picks others
+	$(BIN)/python -m tests.chaos --seed $(or $(SEED),1)
+
+fuzz: .venv/.dev  ## Ten minutes of atheris on the parser
+	$(BIN)/python $(PIP) atheris
+	$(BIN)/python -m tests.fuzz.parse -max_total_time=600
+
+bench: .venv-bench/.installed  ## The benchmarks, on a compiled install; ONLY=name picks some
+	.venv-bench/bin/python benchmarks/run.py $(ONLY)
+
+lock:  ## Pin today's newest dependencies
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --no-header \
+		--no-annotate --extra dev --extra bench pyproject.toml -o constraints.txt
+
+clean:
+	rm -rf .venv .venv-bench build dist *.egg-info
+
+.venv/bin/python .venv-bench/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tazmin needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv $(@:/bin/python=)
+
+.venv/.installed: pyproject.toml constraints.txt | .venv/bin/python
+	$(BIN)/python $(PIP) -e .
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | .venv/bin/python
+	$(BIN)/python $(PIP) -e '.[dev]'
+	@touch $@ .venv/.installed
+
+.venv-bench/.installed: pyproject.toml constraints.txt setup.py $(SOURCE) | .venv-bench/bin/python
+	rm -rf build
+	.venv-bench/bin/python $(PIP) '.[bench]'
+	@touch $@
