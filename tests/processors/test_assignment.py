@@ -136,7 +136,8 @@ def test_an_announced_cash_result_applies_once(time):
     results = [
         assignment(when, "S0", TSE, 2, settlement="cash") for when in (time, "1399/08/10 15:00")
     ]
-    messages = run([*tse_market(5), *results, clock(LAST)], ANNOUNCED)
+    events = [*tse_market(5), results[0], clock("1399/08/10 14:30"), results[1]]
+    messages = run(events, ANNOUNCED)
     assert reasons(messages) == ["conflict"]
     assert pick(closed(messages, "S0"), "quantity", "rials_to_give") == [(2, 4_000_000)]
 

@@ -23,7 +23,8 @@ from tests.processors.build import (
     reasons,
     trade,
 )
-from tests.support import ROOT, of, run
+from tests.processors.storing import StoredEngine
+from tests.support import ROOT, facts, of, run
 
 START = 1_000_000_000
 AMOUNTS = (
@@ -38,8 +39,15 @@ AMOUNTS = (
 
 
 def live(events, end):
-    messages = run([cash(events[0]["time"], name, START) for name in "AB"] + events + [clock(end)])
+    """Run to `end`. A restart after every event must give the same facts."""
+    events = [cash(events[0]["time"], name, START) for name in "AB"] + events + [clock(end)]
+    messages, engine, restarted = run(events), StoredEngine(), []
+    for one in events:
+        restarted += engine.feed(one)
+        engine.restart(0)
+        engine.restart(1)
     assert reasons(messages) == []
+    assert facts(restarted) == facts(messages)
     return messages
 
 
