@@ -16,7 +16,7 @@ from msgspec.json import Decoder
 from prometheus_client import CollectorRegistry, Counter, Gauge, Metric
 from prometheus_client.registry import Collector
 
-from schemas.messages import Action, AlertKind, Severity
+from schemas.messages import Action, AlertKind
 from schemas.refusal import Reason
 from stream.gateway import metrics_families as families
 from stream.gateway.metrics_book import Book, Call
@@ -41,7 +41,6 @@ Take = Callable[[Sequence[ConsumerRecord]], None]
 
 class _Alert(Struct, gc=False):
     kind: AlertKind
-    severity: Severity
 
 
 class _Reject(Struct, gc=False):
@@ -81,7 +80,6 @@ class BookMetrics:
         )
         self.calls = Counter("tazmin_calls", "Steps of calls.", ["action"], registry=registry)
         self.alerts = Counter("tazmin_alerts", "Alerts by kind.", ["kind"], registry=registry)
-        self.critical = Counter("tazmin_critical_alerts", "Critical alerts.", registry=registry)
         self.rejects = Counter("tazmin_rejects", "Refused records.", ["reason"], registry=registry)
         # `increase` misses the first step of a counter that was not there at zero.
         for counter, kind in (self.calls, Action), (self.alerts, AlertKind), (self.rejects, Reason):
@@ -105,9 +103,8 @@ class _Reader:
         self._context = context
         self._kafka = context.kafka
         self._metrics = metrics
-        self._started_ms = context.started_wall // 1000
+        self._since_ms = context.started_wall // 1000  # older facts are not counted
         self._offsets: dict[TopicPartition, int] = {}
-        self._counted: dict[TopicPartition, int] = {}  # so a rebuild counts nothing twice
         self._book = Book()
         self._rank_at = 0.0
         self._said_foreign = False
@@ -119,9 +116,9 @@ class _Reader:
             names["margins"]: (book.take_margins, 0),
             names["rates"]: (book.take_rates, 0),
             names["calls"]: (self._take_calls, 0),
-            names["settlements"]: (book.take_settlements, self._started_ms - _DAY_MS),
-            names["alerts"]: (self._take_alerts, self._started_ms),
-            names["rejects"]: (self._take_rejects, self._started_ms),
+            names["settlements"]: (book.take_settlements, self._since_ms - _DAY_MS),
+            names["alerts"]: (self._take_alerts, self._since_ms),
+            names["rejects"]: (self._take_rejects, self._since_ms),
         }
 
     async def read(self, counts: dict[str, int]) -> None:
@@ -129,9 +126,10 @@ class _Reader:
         async with self._kafka.consumer(fetch_max_wait_ms=200) as consumer:
             await self._seek(consumer, counts)
             try:
-                await first_of(self._follow(consumer), self._watch_topics(counts))
+                await first_of(self._follow(consumer), self._watch(consumer, counts))
             except OffsetOutOfRangeError:  # a topic was made anew
                 self._book, self._offsets, self._metrics.shown = Book(), {}, None
+                self._since_ms = time.time_ns() // 1_000_000
                 raise
 
     async def _seek(self, consumer: AIOKafkaConsumer, counts: dict[str, int]) -> None:
@@ -168,23 +166,20 @@ class _Reader:
                 self._rank_at = time.monotonic() + min(pause, 10)
             await asyncio.sleep(0)
 
-    async def _watch_topics(self, counts: dict[str, int]) -> None:
+    async def _watch(self, consumer: AIOKafkaConsumer, counts: dict[str, int]) -> None:
         """Measures the lag, on connections of its own. Returns if a topic's partitions change."""
         kafka, topics = self._kafka, [*self._sources(), self._context.topics.journal]
         async with kafka.admin() as admin, kafka.consumer() as probe:
             while True:
                 ends = await end_offsets(kafka, probe, self._offsets)
-                # A topic ends with a commit marker, which is no message.
-                self._metrics.lag.set(
-                    sum(max(end - 1 - self._offsets[p], 0) for p, end in ends.items())
-                )
+                self._metrics.lag.set(await lag_behind(kafka, consumer, ends))
                 await asyncio.sleep(CHECK_SECONDS)
                 now = await partition_counts(kafka, admin)
                 if any(now.get(topic) != counts[topic] for topic in topics):
                     return
 
     def _take(self, take: Take, records: Sequence[ConsumerRecord]) -> None:
-        """A record that Tazmin did not write is skipped. Taking the others again does no harm."""
+        """A record that Tazmin did not write is skipped. Counters wait for the whole batch."""
         try:
             take(records)
         except DecodeError as error:
@@ -195,27 +190,16 @@ class _Reader:
                 self._said_foreign = True
                 log.warning("metrics skip unknown records", topic=records[0].topic, error=error)
 
-    def _is_new(self, record: ConsumerRecord) -> bool:
-        partition = TopicPartition(record.topic, record.partition)
-        if record.timestamp < self._started_ms or record.offset < self._counted.get(partition, 0):
-            return False
-        self._counted[partition] = record.offset + 1
-        return True
-
     def _take_calls(self, records: Sequence[ConsumerRecord]) -> None:
-        for record in records:
-            call = _call(record.value or b"")
+        for call, sent_ms in [(_call(r.value or b""), r.timestamp) for r in records]:
             self._book.take_call(call)
-            if self._is_new(record):
+            if sent_ms >= self._since_ms:
                 self._metrics.calls.labels(call.action).inc()
 
     def _take_alerts(self, records: Sequence[ConsumerRecord]) -> None:
-        for record in filter(self._is_new, records):
-            alert = _alert(record.value or b"")
+        for alert in [_alert(record.value or b"") for record in records]:
             self._metrics.alerts.labels(alert.kind).inc()
-            if alert.severity == "critical":
-                self._metrics.critical.inc()
 
     def _take_rejects(self, records: Sequence[ConsumerRecord]) -> None:
-        for record in filter(self._is_new, records):
-            self._metrics.rejects.labels(_reject(record.value or b"").reason).inc()
+        for reject in [_reject(record.value or b"") for record in records]:
+            self._metrics.rejects.labels(reject.reason).inc()

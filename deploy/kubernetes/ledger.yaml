@@ -1,0 +1,51 @@
+# They share the journal's partitions (4 unless set). Any more than that stand by.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: tazmin-ledger
+  labels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: ledger}
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: ledger}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: ledger}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false # their variables would start with TAZMIN_ too
+      terminationGracePeriodSeconds: 30
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: ledger}
+      containers:
+        - name: tazmin
+          image: tazmin:0.1.0
+          args: [run, --role, ledger]
+          envFrom:
+            - configMapRef: {name: tazmin}
+            - secretRef: {name: tazmin}
+          ports:
+            - {name: http, containerPort: 9464}
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 15
+            timeoutSeconds: 10
+            failureThreshold: 4
+          resources:
+            requests: {cpu: 500m, memory: 512Mi}
+            limits: {memory: 4Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}

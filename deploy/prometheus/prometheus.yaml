@@ -1,0 +1,14 @@
+global:
+  scrape_interval: 5s
+  evaluation_interval: 15s
+
+rule_files:
+  - rules.yaml
+
+scrape_configs:
+  # All processes of one deployment go in one job, whose name starts with "tazmin".
+  - job_name: tazmin
+    authorization:
+      credentials_file: /run/secrets/http_token # without it, no metric names an account
+    static_configs:
+      - targets: ["tazmin:9464"]

@@ -1,0 +1,126 @@
+"""The deployment files, before the validators that need no Docker engine and no cluster."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from stream.settings import Settings
+from tests.deploy.servers import DEPLOY
+from tests.rig import ROOT
+from tests.support import tazmin
+
+BIN = Path(sys.executable).parent
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())
+RESOURCES = [
+    resource
+    for name in KUSTOMIZATION["resources"]
+    for resource in yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
+]
+
+
+def passes(*command):
+    """Returns what the validator printed."""
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+def test_promtool_accepts_the_configuration_and_the_rules():
+    passes("promtool", "check", "config", "--syntax-only", DEPLOY / "prometheus/prometheus.yaml")
+    assert "SUCCESS" in passes("promtool", "check", "rules", DEPLOY / "prometheus/rules.yaml")
+
+
+def test_every_alerting_rule_fires_in_a_promtool_test_and_is_in_the_manual():
+    tests = DEPLOY / "prometheus/rules.test.yaml"
+    assert "SUCCESS" in passes("promtool", "test", "rules", tests)
+    rules = set(re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/rules.yaml").read_text()))
+    assert rules == set(re.findall(r'alertname="(\w+)"', tests.read_text()))
+    assert rules == set(re.findall(r"`(Tazmin\w+)`", (ROOT / "docs/monitoring.md").read_text()))
+
+
+def test_hadolint_finds_nothing_in_the_dockerfile():
+    assert not passes(BIN / "hadolint", DEPLOY / "Dockerfile")
+
+
+def test_the_image_runs_as_a_numbered_user_other_than_root():
+    last_stage = (DEPLOY / "Dockerfile").read_text().rpartition("\nFROM ")[2]
+    assert int(re.findall(r"^USER (\d+)", last_stage, re.MULTILINE)[-1]) > 0
+
+
+def test_the_build_context_has_what_the_wheel_is_built_from():
+    kept = set(re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE))
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = {p.rstrip("*") for p in project["tool"]["setuptools"]["packages"]["find"]["include"]}
+    files = {"pyproject.toml", "setup.py", "constraints.txt", project["project"]["readme"]}
+    assert packages | files <= kept
+
+
+def test_the_compose_file_meets_the_compose_specification():
+    schema = ["--builtin-schema", "vendor.compose-spec"]
+    assert "ok" in passes(BIN / "check-jsonschema", *schema, DEPLOY / "compose.yaml")
+
+
+def test_compose_mounts_what_exists_and_opens_ports_on_loopback_only():
+    for service in COMPOSE["services"].values():
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+        for source in (volume.partition(":")[0] for volume in service.get("volumes", [])):
+            assert source in COMPOSE["volumes"] or (DEPLOY / source).exists()
+
+
+def test_grafana_is_pointed_at_the_stacks_prometheus_and_dashboards():
+    def provisioned(name):
+        return yaml.safe_load((DEPLOY / "grafana/provisioning" / name).read_text())
+
+    (provider,) = provisioned("dashboards/tazmin.yaml")["providers"]
+    mount = f"./grafana/dashboards:{provider['options']['path']}:ro"
+    assert mount in COMPOSE["services"]["grafana"]["volumes"]
+    (source,) = provisioned("datasources/prometheus.yaml")["datasources"]
+    host, port = source["url"].removeprefix("http://").split(":")
+    assert COMPOSE["services"][host]["ports"][0].endswith(port)
+    scraping = yaml.safe_load((DEPLOY / "prometheus/prometheus.yaml").read_text())
+    assert source["jsonData"]["timeInterval"] == scraping["global"]["scrape_interval"]
+
+
+async def test_the_compose_feed_sends_the_whole_simulated_day(site, monkeypatch):
+    for name, value in site.env().items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("FEED_SPEED", "100000")
+    monkeypatch.setenv("PATH", str(BIN), prepend=":")
+    feed = COMPOSE["services"]["feed"]
+    passes(*feed["entrypoint"], feed["command"][0].replace("$$", "$"))
+    day = tazmin("demo", "--events", "-").stdout.splitlines()
+    assert len(await site.records(site.topics.inputs)) == len(day) > 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="systemd is Linux's")
+def test_systemd_finds_nothing_in_the_unit(tmp_path):
+    unit = (DEPLOY / "systemd/tazmin.service").read_text().replace("/opt/tazmin/bin", str(BIN))
+    (tmp_path / "tazmin.service").write_text(unit)
+    assert "tazmin" not in passes("systemd-analyze", "verify", tmp_path / "tazmin.service")
+
+
+@pytest.mark.parametrize("resource", RESOURCES, ids=lambda r: r["kind"] + r["metadata"]["name"])
+def test_each_kubernetes_resource_meets_the_strict_schema(resource):
+    assert kubernetes_validate.validate(resource, "1.32", strict=True)
+
+
+def test_kubernetes_runs_every_role_at_this_version():
+    pods = [r["spec"]["template"]["spec"] for r in RESOURCES if r["kind"] == "Deployment"]
+    containers = [container for pod in pods for container in pod["containers"]]
+    assert sorted(c["args"][-1] for c in containers) == ["gateway", "ledger", "market"]
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert {c["image"] for c in containers} == {f"tazmin:{version}"}
+    assert KUSTOMIZATION["images"][0]["newTag"] == version
+
+
+def test_every_variable_that_the_files_set_is_a_setting():
+    paths = [DEPLOY / "compose.yaml", DEPLOY / "Dockerfile", *(DEPLOY / "kubernetes").iterdir()]
+    named = {n.lower() for path in paths for n in re.findall(r"TAZMIN_(\w+)", path.read_text())}
+    assert named and named <= set(Settings.__struct_fields__)
