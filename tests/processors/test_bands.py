@@ -1,6 +1,6 @@
 import pytest
 
-from tests.processors.build import cash, margin, official, position
+from tests.processors.build import cash, event, margin, official, position
 from tests.processors.storing import StoredEngine
 
 F, T, MARK = "PSAZ98", "1398/07/22 11:00", 1_200_000
@@ -21,6 +21,7 @@ def test_a_threshold_exactly_on_a_bands_edge_is_not_missed(
     contracts, start, gaining, threshold, status
 ):
     stored = StoredEngine()
+    stored.feed(event("official_margin", T, product="pistachio-future", initial=REQUIRED))
     for one in (official(T, F, MARK), cash(T, "A", start), position(T, "A", F, contracts)):
         stored.feed(one)
     [held] = stored.engine.ledgers[0].accounts.by_name["A"].positions
