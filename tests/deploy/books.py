@@ -24,4 +24,4 @@ def future(symbol="PSAZ98"):
 
 
 def months_later():
-    return [{"type": "clock", "time": "1399/03/01 12:00:00"}]
+    return [{"type": "clock", "time": "1399/02/01 12:00:00"}]

@@ -173,4 +173,5 @@ async def until_equal(actual, expected, timeout=60):
 
     with suppress(TimeoutError):
         await until(is_equal, timeout)
-    assert await actual() == expected
+    last = await actual()
+    assert last == expected, f"{last!r} is not {expected!r}"

@@ -71,7 +71,7 @@ def figures_on_the_topics(messages):
     status = {m["account"]: m["status"] for m in margins}
     volumes = {m["symbol"]: m["volume"] for m in of(messages, "settlement")}
     prices = {m["symbol"]: m["price"] for m in of(messages, "settlement")}
-    daily = {m["symbol"]: m["price"] for m in of(messages, "settlement", kind="daily")}
+    daily = {r["symbol"]: r["daily_price"] for r in rates}
     overdue = {m["id"] for m in of(messages, "margin_call", action="overdue")}
     overdue -= {m["id"] for m in of(messages, "margin_call", action="cured")}
     assert overdue and len(lacks) > 20

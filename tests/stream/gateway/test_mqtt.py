@@ -176,7 +176,7 @@ async def test_retained_states_follow_the_book_and_return_to_a_broker_that_lost_
 ):
     async def retained():
         found = await mosquitto.retained(f"{site.prefix}/#")
-        return {t.partition("/")[2]: m.get("status") or m["mark"] for t, m in found.items()}
+        return {t.partition("/")[2]: m.get("status") or m.get("mark") for t, m in found.items()}
 
     await mosquitto.start()
     site.start(mqtt=mosquitto.address)
