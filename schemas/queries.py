@@ -1,10 +1,29 @@
-"""Questions about accounts, and their answers."""
+"""Questions about accounts, and their answers. Amounts are rials."""
 
-from typing import Literal
+from typing import Annotated, Final, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
+
+from schemas.events import AccountKind, Name, Net, Price, Symbol
+from schemas.messages import MarginCall, Status
+
+DEFAULT_ADDRESS: Final = "127.0.0.1:9464"
+BODY_BYTES: Final = 64 * 1024
+TRADES: Final = 100
+SHOCKS: Final = 100
+LISTED_CALLS: Final = 10_000
+QUERY_SECONDS: Final = 300
 
 State = Literal["connecting", "standby", "restoring", "running", "failed"]
+Kind = Literal["future", "call", "put"]
+Branch = Literal["underlying", "floor", "mean", "official", "unpriced", "frozen", "long"]
+Percent = Annotated[
+    str,
+    Meta(
+        description="The change, above -100, with up to six decimals.",
+        extra_json_schema={"type": ["number", "string"]},
+    ),
+]
 
 
 class Health(Struct):
@@ -21,3 +40,212 @@ class Problem(Struct, omit_defaults=True):
     reason: str
     message: str
     field: str | None = None
+
+
+class UnknownAccount(Exception):
+    """No accepted event has named the account."""
+
+
+class Question(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A misspelt field is an error: ignoring it would answer another question."""
+
+
+class ProposedTrade(Question, frozen=True):
+    """A negative quantity sells. With no price, the trade is made at the mark."""
+
+    symbol: Symbol
+    quantity: Net
+    price: Price | None = None
+
+
+class Shock(Question, frozen=True):
+    """Moves a series' mark, or an underlying's price: to `price`, or by `percent`.
+
+    An underlying's `percent` moves its futures too.
+    """
+
+    name: Symbol
+    price: Price | None = None
+    percent: Percent | None = None
+
+
+class WhatIf(Question, frozen=True):
+    """Trades come first, then shocks, each in its order. With no account, the whole book."""
+
+    account: Name | None = None
+    trades: Annotated[tuple[ProposedTrade, ...], Meta(max_length=TRADES)] = ()
+    shocks: Annotated[tuple[Shock, ...], Meta(max_length=SHOCKS)] = ()
+    limit: Annotated[
+        int, Meta(ge=0, le=LISTED_CALLS, description="The most calls to list for the whole book.")
+    ] = 100
+
+
+class Line(Struct, kw_only=True):
+    """One position. `charged` contracts need margin: `required` is `charged * required_each`.
+
+    `required_each` is `exchange_required_each` plus the broker's add-on. `base` is the larger of
+    `underlying_branch` and `floor_branch`. These three are per contract, and rounded for show.
+    """
+
+    symbol: str
+    product: str
+    kind: Kind
+    underlying: str
+    quantity: int
+    covered: int
+    charged: int
+    size: int
+    strike: int | None
+    mark: int | None
+    underlying_price: int | None
+    branch: Branch
+    underlying_branch: int | None = None
+    floor_branch: int | None = None
+    base: int | None = None
+    formula: str
+    initial_each: int
+    exchange_required_each: int
+    required_each: int
+    minimum_each: int
+    required: int
+    minimum: int
+    gain: int
+    estimated: bool
+    in_delivery: bool
+
+
+class Relief(Struct):
+    """What the positions save together. The figures are negative, so that all lines add up."""
+
+    kind: str
+    required: int
+    minimum: int
+
+
+class Holding(Struct):
+    """Units pledged as cover, and how many of them cover short calls now."""
+
+    underlying: str
+    quantity: int
+    used: int
+
+
+class OpenCall(Struct):
+    """The call that is open. `amount` is what would cure it."""
+
+    id: str
+    issued: str
+    due: str
+    overdue: bool
+    amount: int
+
+
+class CallPrice(Struct):
+    """The nearest prices that would bring a call, with all other prices held. Null means none.
+
+    If `exact` is false the search was cut short, and only says that no nearer price calls.
+    """
+
+    name: str
+    kind: Literal["future", "underlying"]
+    price: int
+    below: int | None
+    above: int | None
+    exact: bool = True
+
+
+class Statement(Struct):
+    """An account line by line. `call_prices` is empty while a call is open."""
+
+    account: str
+    kind: AccountKind
+    status: Status
+    cash: int
+    equity: int
+    required: int
+    minimum: int
+    estimated: bool
+    call: OpenCall | None
+    positions: list[Line]
+    reliefs: list[Relief]
+    holdings: list[Holding]
+    call_prices: list[CallPrice]
+
+
+class TradeEvent(Struct, tag="trade", omit_defaults=True):
+    """A trade as it would be sent. One with no side stands for a shock to the series' mark."""
+
+    time: str
+    id: str
+    symbol: str
+    price: int
+    quantity: int
+    buyer: str | None = None
+    seller: str | None = None
+    sequence: int = 0
+
+
+class PriceEvent(Struct, tag="price"):
+    """An underlying's price as it would be sent."""
+
+    time: str
+    underlying: str
+    price: int
+
+
+class Explanation(Statement, tag="explanation"):
+    """An account as of the clock `time`. `stale` means that the gateway may have missed events."""
+
+    time: str
+    stale: bool = False
+
+
+class AccountOutcome(Struct, tag="account_what_if"):
+    """An account before and after `events`, and the calls that they would send.
+
+    `initial` is the initial margin of the contracts that the trades open, plus the required
+    margin of all others. `initial_shortfall` is what equity lacks of it.
+    """
+
+    time: str
+    events: list[TradeEvent | PriceEvent]
+    before: Statement
+    after: Statement
+    calls: list[MarginCall]
+    initial: int
+    meets_initial: bool
+    initial_shortfall: int
+    stale: bool = False
+
+
+class Called(Struct):
+    """An account that would be called, with its figures after the last event."""
+
+    account: str
+    status: Status
+    equity: int
+    required: int
+    minimum: int
+    amount: int
+    estimated: bool
+
+
+class BookOutcome(Struct, tag="book_what_if"):
+    """The new calls that `events` would bring, largest first.
+
+    `called` and `amount` count them all, listed or not. Each ledger partition is taken at its
+    own clock, which lies from `time` to `latest_time`.
+    """
+
+    time: str
+    latest_time: str
+    events: list[TradeEvent | PriceEvent]
+    accounts: int
+    already_called: int
+    called: int
+    amount: int
+    calls: list[Called]
+    stale: bool = False
+
+
+Outcome = AccountOutcome | BookOutcome

@@ -4,7 +4,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from schemas.queries import Problem
+from schemas.queries import Problem, UnknownAccount
 from schemas.refusal import Refusal
 from schemas.text import quoted
 from stream.logs import log
@@ -41,6 +41,8 @@ async def name_the_cause(request: web.Request, handler: Handler) -> web.StreamRe
         return await handler(request)
     except Failure as failure:
         return as_json(failure.problem, failure.status)
+    except UnknownAccount as error:
+        return as_json(Problem("unknown_account", str(error), "account"), 404)
     except Refusal as refusal:
         status = 400 if refusal.reason in _MALFORMED else 422
         return as_json(Problem(refusal.reason, str(refusal), refusal.field), status)

@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 
+from schemas.queries import DEFAULT_ADDRESS
 from schemas.refusal import SetupError
 from stream.logs import log
 from stream.settings import split_address
 
-DEFAULT_ADDRESS = "127.0.0.1:9464"
 _CLOSE_SECONDS = 1
 
 

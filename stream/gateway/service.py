@@ -3,14 +3,18 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
-from importlib import import_module
-from importlib.util import find_spec
 
 from schemas.refusal import SetupError
 from stream.gateway.access import Access, is_loopback
+from stream.gateway.desk import Desk
 from stream.gateway.health import Monitor
+from stream.gateway.metrics import BookMetrics, run_book_metrics
+from stream.gateway.mqtt import run_mqtt
+from stream.gateway.mqtt_link import client_options
+from stream.gateway.mqtt_topics import MqttTopics
 from stream.gateway.routes import Routes
 from stream.gateway.server import bind, serving
+from stream.gateway.view import View
 from stream.kafka.clients import BROKER_ERRORS
 from stream.kafka.worker import Context
 from stream.logs import log
@@ -41,15 +45,17 @@ class Gateway:
             self._watch_the_book(context)
 
     def _watch_the_book(self, context: Context) -> None:
-        if find_spec("stream.gateway.metrics"):
-            metrics = import_module("stream.gateway.metrics")
-            book = metrics.BookMetrics()
-            self._routes.registries.append(book.registry)
-            self._routes.account_registries.append(book.account_registry)
-            self._stoppable["metrics"] = lambda: metrics.run_book_metrics(context, book, self._stop)
-        if context.kafka.settings.mqtt:
-            mqtt = import_module("stream.gateway.mqtt")
-            self._stoppable["mqtt"] = lambda: mqtt.run_mqtt(context, self._stop)
+        view, book, settings = View(context), BookMetrics(), context.kafka.settings
+        self._routes.desk = Desk(view)
+        self._routes.registries.append(book.registry)
+        self._routes.account_registries.append(book.account_registry)
+        self._endless["queries"] = view.run
+        self._stoppable["metrics"] = lambda: run_book_metrics(context, book, self._stop)
+        if settings.mqtt:
+            # Wrong settings stop the start, while there is no engine yet to stop.
+            client_options(settings, settings.mqtt)
+            MqttTopics(settings)
+            self._stoppable["mqtt"] = lambda: run_mqtt(context, self._stop)
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:

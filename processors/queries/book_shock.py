@@ -1,0 +1,154 @@
+"""The accounts that a shock would call, across the whole book.
+
+A quick sum clears the accounts that would stay above their minimum even with the worst of every
+price and with no cover or relief. The others go through a real ledger, a few hundred at a time.
+"""
+
+from heapq import nsmallest
+from typing import Final, NamedTuple
+
+import msgspec
+
+from processors.ledger.figures import measure
+from processors.ledger.ledger import Ledger
+from processors.queries.scenario import Scenario, names_in
+from processors.queries.scratch import load_ledger, load_market
+from processors.queries.snapshot import Snapshot, Work
+from schemas.journal import Batch
+from schemas.messages import MarginCall
+from schemas.queries import BookOutcome, Called, WhatIf
+from schemas.stored import AccountRow
+from schemas.times import iso
+
+_SCREENED: Final = 500  # accounts between two yields
+_TRIED: Final = 300  # accounts in one ledger
+_decode_account: Final = msgspec.json.Decoder(AccountRow).decode
+
+
+class _Worst(NamedTuple):
+    """A series over the whole shock. Only a future has a size here."""
+
+    minimum: int
+    size: int
+    lowest_mark: int
+    highest_mark: int
+
+
+def shock_book(snapshots: list[Snapshot], question: WhatIf) -> Work[BookOutcome]:
+    """Takes every partition's snapshot. Percentages apply to the prices of the oldest."""
+    snapshots = sorted(snapshots, key=lambda snapshot: snapshot.head().batches)
+    scenarios: dict[int, Scenario] = {}
+    times = [iso(snapshot.head().clock) for snapshot in snapshots]
+    outcome = BookOutcome(times[0], times[-1], [], 0, 0, 0, 0, [])
+    for snapshot in snapshots:
+        batch = snapshot.head().batches
+        if batch not in scenarios:
+            market = yield from load_market(snapshot, None, names_in(question))
+            scenario = scenarios[batch] = Scenario(market, None)
+            if outcome.events:
+                yield from scenario.follow(outcome.events)
+            else:
+                yield from scenario.play(question)
+                outcome.events = scenario.events
+        yield from _shock_partition(snapshot, scenarios[batch].batches, outcome, question.limit)
+    outcome.calls = _largest(outcome.calls, question.limit)
+    return outcome
+
+
+def _largest(calls: list[Called], limit: int) -> list[Called]:
+    return nsmallest(limit, calls, key=lambda call: (-call.amount, call.account))
+
+
+def _shock_partition(
+    snapshot: Snapshot, batches: list[Batch], outcome: BookOutcome, limit: int
+) -> Work[None]:
+    worst = yield from _worst_levels(snapshot, batches)
+    accounts = snapshot.ledger["accounts"]
+    outcome.accounts += len(accounts)
+    doubtful = []
+    for count, (name, raw) in enumerate(accounts.items(), 1):
+        row = _decode_account(raw)
+        if row.call is not None:
+            outcome.already_called += 1
+        # An open call can be cured by one event and issued again by the next.
+        if (len(batches) > 1) if row.call is not None else not _is_safe(row, worst):
+            doubtful.append(name)
+        if count % _SCREENED == 0:
+            yield
+    for start in range(0, len(doubtful), _TRIED):
+        called = yield from _try(snapshot, doubtful[start : start + _TRIED], batches)
+        outcome.called += len(called)
+        outcome.amount += sum(call.amount for call in called)
+        outcome.calls += called
+        if len(outcome.calls) > 2 * limit:
+            outcome.calls = _largest(outcome.calls, limit)
+
+
+def _worst_levels(snapshot: Snapshot, batches: list[Batch]) -> Work[dict[int, _Worst]]:
+    ledger = yield from load_ledger(snapshot, [])
+    worst: dict[int, _Worst] = {}
+    for batch in batches:
+        yield from ledger.apply(batch)
+        _note_levels(ledger, worst)
+        yield
+    _note_levels(ledger, worst)
+    return worst
+
+
+def _note_levels(ledger: Ledger, worst: dict[int, _Worst]) -> None:
+    for id, series in ledger.series.items():
+        mark, size = series.mark, series.size if series.is_future else 0
+        minimum, _, lowest, highest = worst.get(id, (0, 0, mark, mark))
+        worst[id] = _Worst(
+            max(minimum, series.minimum), size, min(lowest, mark), max(highest, mark)
+        )
+
+
+def _is_safe(row: AccountRow, worst: dict[int, _Worst]) -> bool:
+    spare, flat = row.cash, row.positions
+    for start in range(0, len(flat), 3):
+        minimum, size, lowest, highest = worst[flat[start]]
+        quantity = flat[start + 1]
+        if size:
+            if not lowest:
+                return False
+            spare += (quantity * (lowest if quantity > 0 else highest) - flat[start + 2]) * size
+            spare -= abs(quantity) * minimum
+        elif quantity < 0:
+            spare += quantity * minimum
+    return spare >= 0
+
+
+def _try(snapshot: Snapshot, names: list[str], batches: list[Batch]) -> Work[list[Called]]:
+    ledger = yield from load_ledger(snapshot, names)
+    for batch in batches:
+        yield
+        yield from ledger.apply(batch)
+    ledger.accounts.to_send.clear()  # their `margin` messages are not wanted
+    issued = {
+        call.account
+        for call in ledger.flush().calls
+        if isinstance(call, MarginCall) and call.action == "issued"
+    }
+    called = []
+    for name in issued:
+        account = ledger.accounts.by_name[name]
+        measure(account)
+        equity, required = account.equity, account.required
+        amount = max(required - equity, 0)
+        called.append(
+            Called(
+                name, account.status, equity, required, account.minimum, amount, account.estimated
+            )
+        )
+    _discard(ledger)
+    yield
+    return called
+
+
+def _discard(ledger: Ledger) -> None:
+    """Break its cycles: the daemon collects garbage rarely, and stands still while it does."""
+    for account in ledger.accounts.by_index:
+        account.positions.clear()
+    for series in ledger.series.values():
+        series.holders.clear()

@@ -1,0 +1,108 @@
+"""The nearest price of each future or underlying at which an account would be called.
+
+A future moves equity in a straight line, so its price is one division. An underlying moves the
+margin, in steps, and up for some shorts while down for others, so bisection could pass over the
+first price that calls. But margin never falls when `base` or ITM rises. The largest of each over
+a range of prices bound the margin there, and a range whose bound does not call is ruled out whole.
+"""
+
+from typing import Final
+
+from processors.ledger.figures import measure, scratch_copy
+from processors.ledger.model import Account, Position
+from processors.margin import in_the_money
+from processors.market.book import Book
+from processors.market.model import Series, Underlying
+from processors.queries.scratch import requoted
+from processors.queries.snapshot import Work
+from schemas import limits
+from schemas.queries import CallPrice
+
+# Positions priced in one direction's search. A few hundred for each short is usual. It takes far
+# more only where shorts offset each other exactly and equity is a hair above the minimum.
+_BUDGET: Final = 500_000
+
+
+def call_prices(account: Account, book: Book) -> Work[list[CallPrice]]:
+    """The account must be measured."""
+    if account.call is not None:
+        return []
+    found = []
+    underlyings: dict[str, Underlying] = {}
+    for position in account.positions:
+        series = book.series[position.series.id]
+        if series.expired or not position.charged:
+            continue
+        if series.is_future and series.mark:
+            found.append(_of_future(account, position))
+        elif not series.is_future and series.underlying.price:
+            underlyings[series.underlying.key] = series.underlying
+    for underlying in underlyings.values():
+        found.append((yield from _of_underlying(account, book, underlying)))
+    return sorted(found, key=lambda one: (one.kind, one.name))
+
+
+def _of_future(account: Account, position: Position) -> CallPrice:
+    series = position.series
+    move = (account.equity - account.minimum) // (abs(position.quantity) * series.size) + 1
+    below = series.mark - move if position.quantity > 0 and move < series.mark else None
+    above = series.mark + move
+    is_reachable = position.quantity < 0 and above <= limits.PRICE
+    return CallPrice(series.symbol, "future", series.mark, below, above if is_reachable else None)
+
+
+def _of_underlying(account: Account, book: Book, underlying: Underlying) -> Work[CallPrice]:
+    trial, price = _Trial(account, book, underlying), underlying.price
+    below, exact_below = yield from trial.first(1, price - 1, rising=False)
+    above, exact_above = yield from trial.first(price + 1, limits.PRICE, rising=True)
+    exact = exact_below and exact_above
+    return CallPrice(underlying.row.name, "underlying", price, below, above, exact)
+
+
+class _Trial:
+    """A copy of the account whose shorts on one underlying can be quoted at will."""
+
+    def __init__(self, account: Account, book: Book, underlying: Underlying) -> None:
+        self._account = scratch_copy(account)
+        self._shorts: list[tuple[Position, Series]] = []
+        for position in self._account.positions:
+            series = book.series[position.series.id]
+            is_open_option = not series.is_future and not series.expired
+            if position.charged and is_open_option and series.underlying is underlying:
+                position.series = requoted(position.series, series.required)
+                self._shorts.append((position, series))
+
+    def first(self, low: int, high: int, rising: bool) -> Work[tuple[int | None, bool]]:
+        """The lowest or the highest price in the range that calls, and whether that is certain."""
+        ranges = [(low, high)] if low <= high else []
+        spent = 0
+        while ranges:
+            low, high = ranges.pop()
+            if spent > _BUDGET:
+                return low if rising else high, False
+            spent += len(self._shorts)
+            yield
+            if not self._may_call(low, high):
+                continue
+            if low == high:
+                return low, True
+            middle = (low + high) // 2
+            halves = [(low, middle), (middle + 1, high)]
+            ranges += reversed(halves) if rising else halves
+        return None, True
+
+    def _may_call(self, low: int, high: int) -> bool:
+        """Exact for a single price."""
+        for position, series in self._shorts:
+            position.series.quote(_most_required(series, low, high), series.mark)
+        measure(self._account)
+        return self._account.equity < self._account.minimum
+
+
+def _most_required(series: Series, low: int, high: int) -> int:
+    formula, is_call, strike = series.product.formula, series.is_call, series.strike
+    # Each branch is straight on either side of the strike, so it peaks there or at an end.
+    corners = (low, high, strike) if low < strike < high else (low, high)
+    base = max([max(formula.branches(is_call, strike, spot)) for spot in corners])
+    itm = max(in_the_money(is_call, strike, high if is_call else low), 0)
+    return formula.from_base(base * series.size, series.size, itm, series.mark)[1]

@@ -1,0 +1,62 @@
+"""One account after proposed trades and shocks."""
+
+from processors.ledger.figures import measure, scratch_copy
+from processors.ledger.model import Account, Position
+from processors.market.book import Book
+from processors.queries.explain import statement_of
+from processors.queries.scenario import Scenario, names_in
+from processors.queries.scratch import load_ledger, load_market, requoted
+from processors.queries.snapshot import Snapshot, Work
+from schemas.messages import MarginCall
+from schemas.queries import AccountOutcome, TradeEvent, WhatIf
+from schemas.times import iso
+
+
+def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutcome]:
+    market = yield from load_market(snapshot, name, names_in(question))
+    book = market.book
+    ledger = yield from load_ledger(snapshot, [name], book.series)
+    account = ledger.accounts.by_name[name]
+    before = yield from statement_of(account, book)
+    held = {position.series.id: position.quantity for position in account.positions}
+    scenario = Scenario(market, name)
+    yield from scenario.play(question)
+    for batch in scenario.batches:
+        yield from ledger.apply(batch)
+        yield
+    calls = [call for call in ledger.flush().calls if isinstance(call, MarginCall)]
+    after = yield from statement_of(account, book)
+    sales = [one for one in scenario.events if isinstance(one, TradeEvent) and one.seller]
+    initial = _initial_margin(account, book, held, sales)
+    shortfall = max(initial - account.equity, 0)
+    return AccountOutcome(
+        iso(ledger.clock), scenario.events, before, after, calls, initial, not shortfall, shortfall
+    )
+
+
+def _initial_margin(
+    account: Account, book: Book, held: dict[int, int], sales: list[TradeEvent]
+) -> int:
+    """The account's margin, with the shorts that the sales opened at their initial margin.
+
+    On TSE that includes the premium. A future's required margin is its initial margin already.
+    """
+    trial = scratch_copy(account)
+    for position in list(trial.positions):
+        series = book.series[position.series.id]
+        if series.is_future or series.expired:
+            continue
+        opened = min(position.charged, min(held.get(series.id, 0), 0) - position.quantity)
+        for sale in reversed(sales):  # earlier ones closed longs, or took the cover
+            if sale.symbol != series.symbol or opened <= 0:
+                continue
+            premium = sale.price * series.size if series.product.formula.is_tse else 0
+            lot = Position(trial, requoted(position.series, series.initial + premium))
+            lot.charged = min(opened, sale.quantity)
+            lot.quantity = -lot.charged
+            trial.positions.append(lot)
+            position.charged -= lot.charged
+            position.quantity += lot.charged
+            opened -= lot.charged
+    measure(trial)
+    return trial.required

@@ -1,0 +1,70 @@
+"""How one contract's margin came about: the branch that won, and the sum with its figures."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+from processors.margin import in_the_money
+from processors.market.model import Series
+from schemas.numbers import four_decimals, round_half_up
+from schemas.queries import Branch
+
+
+class Working(NamedTuple):
+    branch: Branch
+    formula: str
+    underlying_branch: int | None = None
+    floor_branch: int | None = None
+    base: int | None = None
+
+
+def working(series: Series, is_short: bool) -> Working:
+    if not series.is_future and not is_short:
+        return Working("long", "a long option needs no margin")
+    if series.expired:
+        return Working("frozen", f"{series.required:,}, as at expiry, until its obligation closes")
+    return _of_future(series) if series.is_future else _of_short_option(series)
+
+
+def _of_future(series: Series) -> Working:
+    row, terms = series.product.row, series.product.terms
+    if row.official:
+        return Working("official", f"{series.required:,}, the exchange's official margin")
+    if row.mean is None:
+        return Working("unpriced", "no maturity has a price yet")
+    mean = _number(Fraction(row.mean.total, row.mean.count))
+    stepped = f"{terms.margin_rounding}(M {mean} x {series.size:,}, {10 * terms.margin_c:,})"
+    return Working("mean", f"{_share(terms.margin_a)} x {stepped} = {series.required:,}")
+
+
+def _of_short_option(series: Series) -> Working:
+    terms, formula, size = series.product.terms, series.product.formula, series.size
+    spot = series.underlying.price or series.strike
+    money = in_the_money(series.is_call, series.strike, spot)
+    branches = formula.branches(series.is_call, series.strike, spot)
+    first, second = (round_half_up(branch * size, formula.scale) for branch in branches)
+    base, itm = max(first, second), max(money, 0)
+    floor = f"S {spot:,}" if formula.b_on_underlying else f"K {series.strike:,}"
+    text = (
+        f"base = max({_share(terms.margin_a)} x S {spot:,} - OTM {max(-money, 0):,}, "
+        f"{_share(terms.margin_b)} x {floor}) x {size:,} = {base:,}; "
+    )
+    initial = f"{terms.margin_rounding}(base, {terms.margin_c:,})"
+    if formula.is_tse:
+        premium = f"P {series.mark:,}" if series.mark else f"ITM {itm:,}"
+        required = f"{initial} + {premium} x {size:,}"
+    else:
+        premium = f"max(P {series.mark:,}, ITM {itm:,})" if series.mark else f"ITM {itm:,}"
+        required = f"base + {premium} x {size:,}"
+        if formula.at_least_initial:
+            required = f"max({required}, {initial})"
+    branch: Branch = "underlying" if branches[0] >= branches[1] else "floor"
+    return Working(branch, f"{text}{required} = {series.required:,}", first, second, base)
+
+
+def _share(share: Fraction) -> str:
+    return f"{_number(share * 100)}%"
+
+
+def _number(value: Fraction) -> str:
+    whole, _, decimals = four_decimals(value.numerator, value.denominator).partition(".")
+    return f"{int(whole):,}.{decimals}".rstrip("0").rstrip(".")

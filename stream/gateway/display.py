@@ -1,0 +1,189 @@
+"""Answers for people, on a terminal."""
+
+from rich.console import Console
+from rich.text import Text
+
+from schemas.queries import (
+    AccountOutcome,
+    BookOutcome,
+    CallPrice,
+    Explanation,
+    Line,
+    Outcome,
+    PriceEvent,
+    Statement,
+    TradeEvent,
+)
+from stream.reports.terminal import Cell, console, count, moment, print_table, text
+
+_STYLES = {"ok": "bold green", "warning": "bold yellow", "call": "bold red"}
+_BRANCHES = {"underlying": "A x S - OTM", "floor": "floor", "mean": "mean price"}
+_RELIEFS = {
+    "strike_value_cap": "less: cap at strike value",
+    "larger_side_only": "less: smaller side",
+}
+
+
+def show(answer: Explanation | Outcome) -> None:
+    out = console()
+    if isinstance(answer, Explanation):
+        _explanation(out, answer)
+    elif isinstance(answer, AccountOutcome):
+        _account_outcome(out, answer)
+    else:
+        _book_outcome(out, answer)
+    if answer.stale:
+        out.print()
+        out.print(text("The daemon is behind its broker, so this may be out of date.", "yellow"))
+
+
+def _status(word: str) -> Text:
+    return text(word, _STYLES[word])
+
+
+def _explanation(out: Console, account: Explanation) -> None:
+    kind = account.kind.replace("_", " ")
+    title = text(f"Account {account.account} ({kind}), as of {moment(account.time)}: ", "bold")
+    out.print(title + _status(account.status))
+    _standing(out, account)
+    print_table(out, "Figures", ["", ">Rials"], list(_figures(account).items()))
+    _positions(out, "Positions", account)
+    workings = [line for line in account.positions if line.charged]
+    if workings:
+        out.print()
+        out.print(text("Margin per contract", "bold"))
+    for line in workings:
+        add_on = line.required_each - line.exchange_required_each
+        steps = line.formula.split("; ") + [f"plus the broker's add-on of {add_on:,}"] * bool(
+            add_on
+        )
+        out.print(text(line.symbol))
+        for step in steps:
+            out.print(text(f"  {step}"))
+    holdings: list[list[Cell]] = [[h.underlying, h.quantity, h.used] for h in account.holdings]
+    print_table(out, "Cover, in units", ["Underlying", ">Pledged", ">Used"], holdings)
+    _call_prices(out, account)
+
+
+def _standing(out: Console, account: Statement) -> None:
+    if call := account.call:
+        when = f"{'was due' if call.overdue else 'is due'} {moment(call.due)}"
+        out.print(text(f"Call {call.id} for {call.amount:,} rials {when}.", "red"))
+    if account.estimated:
+        out.print(text("A price is missing, so the figures are estimates.", "yellow"))
+
+
+def _figures(account: Statement) -> dict[str, int]:
+    return {
+        "Cash": account.cash,
+        "Unsettled gain": account.equity - account.cash,
+        "Equity": account.equity,
+        "Required margin": account.required,
+        "Minimum margin": account.minimum,
+        "Equity over the minimum": account.equity - account.minimum,
+    }
+
+
+def _positions(out: Console, title: str, account: Statement) -> None:
+    rows: list[list[Cell]] = [
+        [
+            line.symbol,
+            line.quantity,
+            line.covered or None,
+            line.mark,
+            line.underlying_price,
+            line.gain or None,
+            line.required,
+            line.minimum,
+            _note(line),
+        ]
+        for line in account.positions
+    ]
+    gap: list[Cell] = [None] * 5
+    for relief in account.reliefs:
+        name = _RELIEFS.get(relief.kind, relief.kind)
+        rows.append([name, *gap, relief.required, relief.minimum, None])
+    if len(rows) > 1:
+        totals = [text(figure, "bold") for figure in (account.required, account.minimum)]
+        rows.append([text("Total", "bold"), *gap, *totals, None])
+    headers = "Symbol >Quantity >Covered >Mark >Underlying >Gain >Required >Minimum Branch"
+    print_table(out, title, headers.split(), rows)
+
+
+def _note(line: Line) -> str:
+    branch = _BRANCHES.get(line.branch, line.branch) if line.charged else ""
+    notes = [branch, "estimated" * line.estimated, "in delivery" * line.in_delivery]
+    return ", ".join(note for note in notes if note)
+
+
+def _call_prices(out: Console, account: Statement) -> None:
+    def cell(one: CallPrice, price: int | None) -> str:
+        return "never" if price is None else f"{price:,} ({price / one.price - 1:+.1%})"
+
+    rows: list[list[Cell]] = [
+        [
+            one.name,
+            one.price,
+            cell(one, one.below),
+            cell(one, one.above),
+            None if one.exact else "or further",
+        ]
+        for one in account.call_prices
+    ]
+    headers = ["Name", ">Now", ">Falling to", ">Rising to", ""]
+    print_table(out, "A call would come, with all other prices held", headers, rows)
+
+
+def _events(out: Console, events: list[TradeEvent | PriceEvent]) -> None:
+    for event in events:
+        if isinstance(event, PriceEvent):
+            parts = ["price of", event.underlying, f"goes to {event.price:,}"]
+        elif event.buyer or event.seller:
+            verb = "buy" if event.buyer else "sell"
+            parts = [f"{verb} {event.quantity:,}", event.symbol, f"at {event.price:,}"]
+        else:
+            parts = ["mark of", event.symbol, f"goes to {event.price:,}"]
+        out.print(text("  ") + text(" ").join(map(text, parts)))
+
+
+def _account_outcome(out: Console, outcome: AccountOutcome) -> None:
+    before, after = outcome.before, outcome.after
+    out.print(text(f"Account {after.account}, as of {moment(outcome.time)}, if:", "bold"))
+    _events(out, outcome.events)
+    old = _figures(before)
+    rows: list[list[Cell]] = [["Status", _status(before.status), _status(after.status), None]]
+    for name, figure in _figures(after).items():
+        rows.append([name, old[name], figure, f"{figure - old[name]:+,}" * (figure != old[name])])
+    print_table(out, "In rials", ["", ">Before", ">After", ">Change"], rows)
+    _positions(out, "Positions after", after)
+    _call_prices(out, after)
+    out.print()
+    if outcome.meets_initial:
+        out.print(text(f"It meets the initial margin of {outcome.initial:,} rials.", "bold green"))
+    else:
+        lack = f"{outcome.initial_shortfall:,} rials short"
+        out.print(text(f"It is {lack} of the initial margin of {outcome.initial:,}.", "bold red"))
+    for call in outcome.calls:
+        if call.action == "cured":
+            out.print(text(f"Call {call.id} would be cured.", "green"))
+    _standing(out, after)
+
+
+def _book_outcome(out: Console, outcome: BookOutcome) -> None:
+    out.print(text(f"The whole book, as of {moment(outcome.time)}, if:", "bold"))
+    _events(out, outcome.events)
+    out.print()
+    summary = f"{outcome.called:,} of {count(outcome.accounts, 'account')} would be called"
+    if outcome.called:
+        summary += f", for {outcome.amount:,} rials"
+    out.print(text(f"{summary}.", _STYLES["call" if outcome.called else "ok"]))
+    if outcome.already_called:
+        out.print(text(f"Calls that are open already: {outcome.already_called:,}."))
+    rows: list[list[Cell]] = [
+        [c.account, c.equity, c.required, c.minimum, c.amount, "estimated" * c.estimated]
+        for c in outcome.calls
+    ]
+    headers = ["Account", ">Equity", ">Required", ">Minimum", ">Call", ""]
+    print_table(out, "New calls, the largest first", headers, rows)
+    if outcome.called > len(rows):
+        out.print(text(f"and {outcome.called - len(rows):,} more; --limit lists more", "dim"))
