@@ -119,7 +119,8 @@ class Chaos:
         async with self.site.kafka.admin() as admin:
             (answer,) = await admin.describe_configs([resource(topic)])
             own = {c[0]: c[1] for c in answer.resources[0][4] if c[3] == _TOPIC_CONFIG}
-            await admin.alter_configs([resource(topic, own | {"max.message.bytes": "64"})])
+            # No smaller: a broker that cannot write its own abort marker hangs the transaction.
+            await admin.alter_configs([resource(topic, own | {"max.message.bytes": "150"})])
             with suppress(TimeoutError):
                 await until(lambda: self.refusals() > before, 5)
             await admin.alter_configs([resource(topic, own)])

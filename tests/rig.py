@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import orjson
@@ -53,7 +54,7 @@ class Broker:
         self._script("stop")
 
     def remove(self):
-        if (self.directory / "pid").exists():
+        with suppress(FileNotFoundError, ProcessLookupError):
             self.kill()
         self._script("clean")
 

@@ -1,0 +1,89 @@
+"""From an event's send to its committed call, at a steady rate, beside a bare two-hop relay."""
+
+import asyncio
+import gc
+import time
+from statistics import quantiles
+
+import orjson
+
+from benchmarks import harness
+from benchmarks.harness import Bench, job, line_from, share_out
+from benchmarks.workload import Event, Workload
+from tests.rig import Site
+
+RATE = 5_000
+SECONDS, WARM_UP = 40, 10
+TICKS = 200  # sends a second; every fourth carries a probe
+
+
+def _ticks(workload: Workload) -> list[tuple[str | None, list[Event]]]:
+    events, ticks = workload.trading_day(RATE * (SECONDS + WARM_UP)), []
+    for number in range(TICKS * (SECONDS + WARM_UP)):
+        batch = [next(events) for _ in range(RATE // TICKS)]
+        probe = None if number % 4 else f"probe-{number}"
+        ticks.append((probe, [*batch, workload.probe(probe)] if probe else batch))
+    return ticks
+
+
+async def _percentiles(
+    site: Site, ticks: list[tuple[str | None, list[Event]]]
+) -> tuple[float, float]:
+    sent: dict[str, float] = {}
+    taken: dict[str, float] = {}
+    prepared = [(probe, share_out(site, events)) for probe, events in ticks]
+    probes = [probe for probe, _ in ticks if probe]
+
+    async def feed() -> None:
+        async with site.kafka.producer() as producer:
+            began, sends = time.monotonic() + 1, []
+            for number, (probe, shares) in enumerate(prepared):
+                # Timed from when it was due, so that a stalled sender cannot hide a delay.
+                due = began + number / TICKS
+                await asyncio.sleep(due - time.monotonic())
+                if probe:
+                    sent[probe] = due
+                sends.append(asyncio.create_task(harness.send(producer, shares)))
+            await asyncio.gather(*sends)
+
+    async with site.kafka.consumer(auto_offset_reset="earliest") as consumer:
+        consumer.assign(await site.partitions([site.topics.outputs["calls"]]))
+        gc.disable()
+        feeding = asyncio.create_task(feed())
+        async with asyncio.timeout(10 * SECONDS):
+            while len(taken) < len(probes):
+                for records in (await consumer.getmany(timeout_ms=100)).values():
+                    for message in (orjson.loads(record.value) for record in records):
+                        account = message.get("account") or message["seller"]
+                        if account in sent:
+                            taken.setdefault(account, time.monotonic())
+        await feeding
+        gc.enable()
+    measured = probes[len(probes) * WARM_UP // (SECONDS + WARM_UP) :]
+    cuts = quantiles([1000 * (taken[probe] - sent[probe]) for probe in measured], n=100)
+    return cuts[49], cuts[98]
+
+
+async def measure(bench: Bench) -> None:
+    workload = Workload(100_000)
+    opening = list(workload.opening())
+    opened = workload.sentinels(4)
+    ticks = _ticks(workload)
+    async with bench.site() as site:
+        with job("relay.py", bench.address, site.prefix) as (relay,):
+            await line_from(relay)
+            await line_from(relay)
+            p50, floor = await _percentiles(site, ticks)
+    print(f"  relay at {RATE:,} events/s: p50 {p50:.0f} ms, p99 {floor:.0f} ms")
+    for roles in (("all",), ("market", "ledger")):
+        async with bench.site() as site:
+            daemons = [site.start(role) for role in roles]
+            await harness.send_in_order(site, opening + opened)
+            await harness.calls_for(site, opened)
+            await harness.idle(daemons)
+            p50, p99 = await _percentiles(site, ticks)
+            harness.check_undisturbed(site)
+        name = " + ".join(roles)
+        print(
+            f"  Tazmin as {name}: p50 {p50:.0f} ms, p99 {p99:.0f} ms, {p99 / floor:.2f} x the relay"
+        )

@@ -1,0 +1,38 @@
+"""Quix Streams, exactly-once, keeping and publishing a running mean for each symbol.
+
+Arguments: broker, state directory, output topic, input topics. The input is keyed by symbol, so no
+repartitioning is needed. Checkpoints are the default five seconds apart. The job prints when it
+has seen the last event of a partition, so that the wait for the last checkpoint is not counted.
+"""
+
+import os
+import sys
+import time
+from typing import Any
+
+from quixstreams import Application, State
+
+
+def running_mean(event: dict[str, Any], state: State[str, list[int]]) -> dict[str, Any]:
+    value, volume = state.get("sums", [0, 0])
+    quantity = event.get("quantity", 1)
+    value, volume = value + event["price"] * quantity, volume + quantity
+    state.set("sums", [value, volume])
+    if "last" in event:
+        print(time.monotonic(), flush=True)
+    return {"time": event["time"], "price": value // volume, "volume": volume}
+
+
+address, directory, output, *inputs = sys.argv[1:]
+app = Application(
+    broker_address=address,
+    consumer_group=output,
+    auto_offset_reset="earliest",
+    processing_guarantee="exactly-once",
+    state_dir=f"{directory}/{os.getpid()}",
+    loglevel="ERROR",
+)
+means = app.topic(output)
+for name in inputs:
+    app.dataframe(app.topic(name)).apply(running_mean, stateful=True).to_topic(means)
+app.run()

@@ -1,0 +1,46 @@
+"""The benchmarks, on a broker of their own: `make bench`, or `make bench ONLY="latency shock"`."""
+
+import asyncio
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+# Last, so that `schemas`, `processors` and `stream` are the installed, compiled ones.
+sys.path.append(str(Path(__file__).resolve().parent.parent))
+
+from benchmarks import growth, latency, recovery, throughput
+from benchmarks.harness import Bench
+from processors import tape
+from tests.rig import Broker
+
+BENCHMARKS = {
+    "throughput": throughput.measure,
+    "latency": latency.measure,
+    "resume": recovery.measure_resume,
+    "shock": recovery.measure_shock,
+    "growth": growth.measure,
+    "accounts": throughput.measure_accounts,
+}
+
+
+def main() -> None:
+    chosen = sys.argv[1:] or list(BENCHMARKS)
+    if unknown := set(chosen) - set(BENCHMARKS):
+        sys.exit(f"No benchmark is named {min(unknown)}. There are: {', '.join(BENCHMARKS)}")
+    build = "pure Python" if tape.__file__.endswith(".py") else "compiled"
+    print(f"Python {platform.python_version()}, {build}, {os.cpu_count()} cores. Simulated data.")
+    with tempfile.TemporaryDirectory(prefix="tazmin-bench-") as directory:
+        broker = Broker(f"{directory}/kafka")
+        try:
+            bench = Bench(broker.start().address, directory)
+            for name in chosen:
+                print(f"\n{name}", flush=True)
+                asyncio.run(BENCHMARKS[name](bench))
+        finally:
+            broker.remove()
+
+
+if __name__ == "__main__":
+    main()

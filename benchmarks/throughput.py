@@ -1,0 +1,159 @@
+"""Events a second from Kafka to committed Kafka output, beside a bare read and Quix Streams."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+from itertools import islice
+
+import msgspec
+import orjson
+from aiokafka.admin import NewTopic
+
+from benchmarks import harness
+from benchmarks.harness import Bench, cpu_seconds, gated, job, line_from, share_out
+from benchmarks.workload import Event, Workload
+from processors.engine import Engine
+from schemas.messages import Fact
+from schemas.records import IN_FILE, Record
+from schemas.rulebook import load_rulebook
+from stream.kafka.topics import DEFAULT_PARTITIONS
+from tests.rig import Site, until
+
+EVENTS = 1_000_000
+FACT_TOPICS = ("settlements", "calls", "alerts", "obligations", "rejects")
+
+
+@dataclass
+class Run:
+    rate: float
+    cpu: dict[str, float]  # microseconds an event, by process
+    memory: dict[str, int]
+    facts: list[bytes]
+
+
+class Day:
+    def __init__(self, accounts: int) -> None:
+        self.workload = workload = Workload(accounts)
+        self.opening = [orjson.dumps(event) for event in workload.opening()]
+        self.opened = workload.sentinels(DEFAULT_PARTITIONS)
+        self.events = list(workload.trading_day(EVENTS, shock=True))
+        self.closed = workload.sentinels(DEFAULT_PARTITIONS)
+
+    def expected_facts(self) -> list[bytes]:
+        """From the same events in one file, on one ledger."""
+        lines = [*self.opening, *map(orjson.dumps, [*self.opened, *self.events, *self.closed])]
+        records = (Record(line, "bench", IN_FILE, 0).parse() for line in lines)
+        engine, facts = Engine(load_rulebook()), []
+        while batch := list(islice(records, 20_000)):
+            facts += [msgspec.json.encode(m) for m in engine.process(batch) if isinstance(m, Fact)]
+        return sorted(facts)
+
+
+async def tazmin(bench: Bench, day: Day, roles: tuple[str, ...], read_facts: bool = True) -> Run:
+    async with bench.site() as site:
+        daemons = [site.start(role) for role in roles]
+        for start in range(0, len(day.opening), 200_000):
+            await site.send(day.opening[start : start + 200_000])
+        await site.send(day.opened)
+        await harness.calls_for(site, day.opened)
+        await harness.idle(daemons)
+        pids = {role: daemon.process.pid for role, daemon in zip(roles, daemons, strict=True)}
+        async with gated(site, share_out(site, day.events + day.closed)):
+            cpu, began = {role: cpu_seconds(pid) for role, pid in pids.items()}, time.monotonic()
+        seconds = await harness.calls_for(site, day.closed) - began
+        await harness.idle(daemons)  # the gateway may trail, and its cost counts
+        cpu = {role: (cpu_seconds(pid) - cpu[role]) / EVENTS * 1e6 for role, pid in pids.items()}
+        memory = {role: harness.memory_bytes(pid) for role, pid in pids.items()}
+        harness.check_undisturbed(site)
+        site.close()
+        topics = [site.topics.outputs[name] for name in FACT_TOPICS if read_facts]
+        facts = sorted(record.value for record in await site.records(topics))
+    return Run(EVENTS / seconds, cpu, memory, facts)
+
+
+async def ceiling(bench: Bench, events: list[Event]) -> float:
+    async with bench.site() as site:
+        with job("bare_read.py", bench.address, EVENTS, *site.topics.inputs) as (reader,):
+            await line_from(reader)
+            async with gated(site, share_out(site, events)):
+                began = time.monotonic()
+            await line_from(reader)
+            return EVENTS / (time.monotonic() - began)
+
+
+async def quix(bench: Bench, events: list[Event], copies: int) -> float:
+    async with bench.site() as site:
+        output, inputs = f"{site.prefix}.means", [site.topics.trades, site.topics.prices]
+        async with site.kafka.admin() as admin:
+            await admin.create_topics([NewTopic(output, harness.INPUT_PARTITIONS, 1)])
+        shares = share_out(site, events)
+        for pairs in shares.values():
+            pairs[-1] = pairs[-1][0], b'{"last":1,' + (pairs[-1][1] or b"")[1:]
+        with job(
+            "quix_mean.py", bench.address, bench.directory, output, *inputs, copies=copies
+        ) as jobs:
+            await until(lambda: _has_members(site, output, copies), 120, "Quix to join its group")
+            await asyncio.sleep(3)
+            async with gated(site, shares):
+                began = time.monotonic()
+            ends = [
+                float(await line_from(one)) for one in jobs for _ in range(len(shares) // copies)
+            ]
+            await until(lambda: _has_committed(site, output), 120, "Quix to commit")
+        assert len(await site.records([output])) == EVENTS
+    return EVENTS / (max(ends) - began)
+
+
+async def _has_members(site: Site, name: str, count: int) -> bool:
+    async with site.kafka.admin() as admin:
+        (answer,) = await admin.describe_consumer_groups([name])
+    (group,) = answer.to_object()["groups"]
+    return group["state"] == "Stable" and len(group["members"]) == count
+
+
+async def _has_committed(site: Site, topic: str) -> bool:
+    partitions = await site.partitions([topic])
+    async with site.kafka.consumer() as consumer, site.kafka.probe() as probe:
+        committed, ends = (
+            await consumer.end_offsets(partitions),
+            await probe.end_offsets(partitions),
+        )
+    return bool(committed == ends and sum(committed.values()) >= EVENTS)
+
+
+def describe(run: Run) -> str:
+    return ", ".join(
+        f"{role} {run.cpu[role]:.1f} µs and {run.memory[role] / 1e6:,.0f} MB" for role in run.cpu
+    )
+
+
+async def measure(bench: Bench) -> None:
+    day = Day(100_000)
+    expected = day.expected_facts()
+    called = sum(b'"issued"' in fact for fact in expected)
+    print(f"{EVENTS:,} events, 100,000 accounts, {len(expected):,} facts, {called:,} calls issued")
+    top = await ceiling(bench, day.events)
+    print(f"  bare read: {top:,.0f} events/s")
+    rival = {copies: await quix(bench, day.events, copies) for copies in (1, 2)}
+    print(f"  Quix Streams: {rival[1]:,.0f} events/s in one process, {rival[2]:,.0f} in two")
+    for roles in (("all",), ("market", "ledger"), ("market", "ledger", "gateway")):
+        run, copies = await tazmin(bench, day, roles), min(len(roles), 2)
+        assert run.facts == expected, "the facts differ from those of one file"
+        print(
+            f"  Tazmin as {' + '.join(roles)}: {run.rate:,.0f} events/s, facts equal; "
+            f"{run.rate / rival[copies]:.2f} x Quix in {copies}, "
+            f"{run.rate / top:.3f} of the bare read"
+        )
+        print(f"    CPU an event and peak memory: {describe(run)}")
+
+
+async def measure_accounts(bench: Bench) -> None:
+    runs = []
+    for accounts in (100_000, 1_000_000):
+        runs.append(run := await tazmin(bench, Day(accounts), ("market", "ledger"), False))
+        print(f"  {accounts:,} accounts: {run.rate:,.0f} events/s; {describe(run)}")
+    ratio = sum(runs[1].cpu.values()) / sum(runs[0].cpu.values())
+    print(f"  ten times the accounts: {ratio:.2f} x the CPU an event, ", end="")
+    print(
+        f"{runs[0].rate / runs[1].rate:.2f} x the time, {sum(runs[1].memory.values()) / 1e9:.2f} GB"
+    )

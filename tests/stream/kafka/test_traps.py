@@ -1,0 +1,143 @@
+"""What aiokafka and the broker would let slip, each with its guard."""
+
+import asyncio
+import signal
+
+import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import NewTopic
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
+
+from schemas.refusal import SetupError
+from stream.kafka.clients import BROKER_ERRORS, Kafka
+from stream.kafka.feed import Feed
+from stream.kafka.merge import Lane
+from stream.kafka.outgoing import Outgoing
+from stream.kafka.ranges import read_range, span_of
+from stream.kafka.topics import create_missing
+from stream.kafka.transactions import commit
+from stream.settings import Settings
+from tests.chaos import WEIGHTS, chaos
+from tests.rig import QUICK, Broker, Site, until
+from tests.simulated import simulated_week
+from tests.support import facts, run
+
+
+def outgoing(*records):
+    result = Outgoing()
+    for topic, value in records:
+        result.to(topic, 0).append((None, value))
+    return result
+
+
+async def values(site, topic):
+    return [record.value for record in await site.records([topic])]
+
+
+async def test_a_refused_send_commits_nothing(site):
+    await site.create()
+    small, trades = f"{site.prefix}.small", site.topics.trades
+    async with site.kafka.admin() as admin:
+        await admin.create_topics(
+            [NewTopic(small, 1, 1, topic_configs={"max.message.bytes": "100"})]
+        )
+    async with site.kafka.producer(transactional_id=site.prefix) as producer:
+        with pytest.raises(MessageSizeTooLargeError):
+            await commit(producer, outgoing((trades, b"half"), (small, b"x" * 200)), 10)
+    async with site.kafka.producer(transactional_id=site.prefix) as producer:
+        await commit(producer, outgoing((trades, b"whole")), 10, offsets={})
+    assert await values(site, trades) == [b"whole"]
+
+
+async def test_a_successor_fences_a_zombie(site):
+    await site.create()
+    trades = site.topics.trades
+    async with site.kafka.producer(transactional_id=site.prefix) as zombie:
+        await commit(zombie, outgoing((trades, b"before")), 10)
+        async with site.kafka.producer(transactional_id=site.prefix) as successor:
+            for _ in range(2):  # the second time it is dead, and fails in another way
+                with pytest.raises(BROKER_ERRORS):
+                    await commit(zombie, outgoing((trades, b"zombie")), 10)
+            await commit(successor, outgoing((trades, b"after")), 10)
+    assert await values(site, trades) == [b"before", b"after"]
+
+
+async def test_a_restore_reads_past_another_producers_open_transaction(site):
+    await site.create()
+    partition, found = TopicPartition(site.topics.trades, 0), []
+    async with site.kafka.producer(transactional_id=site.prefix) as other:
+        await other.begin_transaction()
+        await other.send_and_wait(partition.topic, b"aborted")
+        await site.send([b"ours"], partition.topic)
+        span = await span_of(site.kafka, partition)
+        reading = asyncio.create_task(read_range(site.kafka, partition, *span, found.append))
+        await asyncio.sleep(0.5)
+        await other.abort_transaction()
+    await reading
+    assert [record.value for record in found] == [b"ours"]
+
+
+async def test_a_topic_that_the_broker_will_not_create_is_an_error(site):
+    kafka = Kafka(Settings(**site.values, replication_factor=3))
+    with pytest.raises(SetupError, match=r"would not create the topic .*replication factor"):
+        await create_missing(kafka, site.topics)
+
+
+async def test_input_is_fetched_only_a_bounded_way_ahead_of_a_slow_market(site):
+    await site.send([b"x" * 10_000] * 3_000)
+    lane = Lane(site.topics.backoffice, 0, None, 0)
+    async with site.kafka.consumer() as consumer:
+        feed = Feed(site.kafka, consumer, [lane])
+        while not lane.fetched_to:
+            await feed.poll(50)
+        for _ in range(30):
+            await feed.poll(20)
+    assert lane.fetched_to < 400
+    assert not lane.is_drained
+
+
+async def test_a_ledger_frozen_past_its_session_doubles_nothing(site):
+    events = simulated_week()
+    site.start("market")
+    frozen = site.start("ledger")
+    await site.send(events[:800])
+    await site.caught_up()
+    frozen.signal(signal.SIGSTOP)
+    successor = site.start("ledger")
+    await site.send(events[800:1600])
+    await until(lambda: len(successor.workers()) == 4)
+    frozen.signal(signal.SIGCONT)
+    await site.send(events[1600:])
+    await site.caught_up()
+    assert facts(await site.messages()) == facts(run(events))
+
+
+async def test_a_broker_outage_is_ridden_out_and_hangs_no_stop(tmp_path):
+    events, broker = simulated_week(), Broker(tmp_path / "kafka")
+    site = None
+    try:
+        site = Site(broker.start().address, tmp_path, **QUICK | {"timeout_seconds": 3})
+        staying, leaving = site.start(), site.start()
+        await site.send(events[:1000])
+        await site.caught_up()
+        tasks = len(asyncio.all_tasks())
+        async with site.kafka.producer(transactional_id="test") as producer:
+            broker.kill()
+            with pytest.raises((TimeoutError, KafkaError)):
+                await commit(producer, outgoing((site.topics.trades, b"never")), 1)
+        await until(lambda: len(asyncio.all_tasks()) <= tasks, 10, "the client's tasks to end")
+        assert await leaving.stop() == 0
+        await until(lambda: not staying.workers())
+        broker.start()
+        await site.send(events[1000:])
+        await site.caught_up()
+        assert facts(await site.messages()) == facts(run(events))
+    finally:
+        if site:
+            site.close()
+        broker.remove()
+
+
+async def test_a_short_chaos_run_loses_and_doubles_nothing(tmp_path):
+    struck = await chaos(tmp_path, faults=9, seed=3)
+    assert set(struck) == set(WEIGHTS)
