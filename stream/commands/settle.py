@@ -69,6 +69,7 @@ def command(
     trades = [trade for trade, is_cancelled in found.in_order() if not is_cancelled]
     if not trades:
         chosen = " of that symbol and day" if symbol or date else ""
+        chosen = " that could be read" if found.refused else chosen
         raise SetupError(f"{tape} has no trade{chosen} to settle")
     if any(trade.time == untimed for trade in trades):
         raise SetupError(f"{tape} does not time its trades; see --column HEADER=time")

@@ -9,7 +9,7 @@ from schemas import limits
 from schemas.events import Right
 from schemas.numbers import round_half_up
 from schemas.refusal import Refusal, SetupError
-from schemas.text import clean, fold
+from schemas.text import fold, spelling
 from schemas.times import day_of, parse_time
 from stream.exchanges.context import Context
 from stream.exchanges.formats import Found
@@ -86,8 +86,10 @@ def _rows(body: object) -> Rows:
 
 def _times(name: str, body: object) -> Iterator[int]:
     stamps = [row.get("LastUpdate") for row in _rows(body) if name in (_FUTURES, _OPTIONS)]
-    if name == _CLOCK and (match := _FROM_FIRST_DIGIT.search(clean(str(body)))):
-        stamps.append(cells.date(" ".join(match[0].split()), None))  # after the day of the week
+    if name == _CLOCK and (
+        match := _FROM_FIRST_DIGIT.search(spelling(str(body)).replace("–", "-"))
+    ):
+        stamps.append(cells.date(match[0], None))  # after the day of the week
     for stamp in stamps:
         with suppress(Refusal):  # a row that was never updated has the year 1
             yield parse_time(stamp)
@@ -120,7 +122,9 @@ def _add_spot(board: Board, name: str, row: Figures, data: dict[str, object]) ->
     if name == _FUNDS:
         board.funds[symbol] = close, row.whole("YesterdayPrice")
     else:
-        board.certificates[symbol] = fold(str(data.get("Name"))), close, row.whole("Volume")
+        if not isinstance(title := data.get("Name"), str):
+            raise Refusal("missing_field", '"Name": is missing, and it says what the goods are')
+        board.certificates[symbol] = fold(title), close, row.whole("Volume")
 
 
 def _future(row: Figures, context: Context) -> Quote:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Literal
 
-from schemas.refusal import SetupError
+from schemas.refusal import Refusal, SetupError
 from stream.exchanges.context import Context
 from stream.files.headers import Header
 from stream.files.objects import Shapes, as_row, load_large
@@ -51,7 +51,10 @@ def recognise(path: str, context: Context, stack: ExitStack) -> list[Found]:
                 part.rows = chain([first], part.rows)
                 found.append(Found(_of_columns(first[0]), part))
         elif item := next((one for one in part.items if one.raw != b"{}"), None):
-            data = next(Found(None, Objects(part.name, iter([item]))).objects(context), ("", {}))[1]
+            try:
+                data = load_large(item.raw)
+            except Refusal as refusal:
+                raise SetupError(f"{part.name}, line {item.line}: {refusal}") from None
             part.items = chain([item], part.items)
             found.append(Found(_of_keys(part.name, data, context), part))
     if not found:

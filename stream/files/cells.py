@@ -10,11 +10,12 @@ from stream.files.rows import BadCell
 _NOTHING = {"-", "--", "—", "–", "null", "NULL", "None", "nan", "NaN", "NA", "N/A", "n/a", "\\N"}
 _ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|#+)")
 _RIALS = re.compile(r"^(?:ریال|﷼|IRR)\s*|\s*(?:ریال|﷼|IRR|rials?)$", re.IGNORECASE)
-_SCIENTIFIC = re.compile(r"-?\d([.,]\d+)?E\+\d+", re.IGNORECASE)
+_SCIENTIFIC = re.compile(r"-?\d(?:[.,](\d+))?E\+(\d{1,3})", re.IGNORECASE)
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 _ONE_DOT = re.compile(r"[-+(]?[1-9]\d{0,2}\.\d{3}[-)]?")
 _DOTTED = re.compile(r"-?[1-9]\d{0,2}(?:(?:\.\d{3}){2,}(?:,0+)?|\.\d{3},0+)")
 _COMMA_ZEROS = re.compile(r"(-?[\d \u00a0\u202f]+),(?:00?|0{4,})")
-_NUMERIC_NAME = re.compile(r"(\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.00?)?")
+_NUMERIC_NAME = re.compile(r"(\d+|[1-9]\d{0,2}(?:[,٬\u00a0\u202f]\d{3})+)(?:\.00?)?")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d?(:\d\d?([.,٫]\d+)?)?\s*([AP]M)?\s*(Z|[+-][\d:]+)?", re.I)
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}(?!\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})(?!\d)")
@@ -33,9 +34,11 @@ def plain(cell: object) -> object:
     """The cell's value, or None if it says that there is none. Raises Refusal."""
     if isinstance(cell, BadCell):
         raise _refuse(cell.cause)
+    if isinstance(cell, Decimal) and cell.adjusted() < 30 and cell == cell.to_integral_value():
+        return int(cell)
     if not isinstance(cell, str):
         return cell
-    text = clean(cell)
+    text = clean(cell) if cell.isascii() else clean(cell).translate(_WIDE_DIGITS)
     if text.startswith('="') and text.endswith('"'):  # two ways to make Excel keep text as text
         text = text[2:-1]
     text = text.removeprefix("'")
@@ -49,7 +52,8 @@ def number(value: object) -> object:
     if not isinstance(value, str) or value.isdigit():
         return value
     text = _RIALS.sub("", value)
-    _check_digits(text)
+    if _SCIENTIFIC.fullmatch(text):
+        return _in_full(text)
     if _ONE_DOT.fullmatch(text):
         whole = text.replace(".", "")
         raise _refuse(f"{quoted(value)} could be a decimal or {whole}; write it without the dot")
@@ -63,15 +67,19 @@ def name(value: object) -> object:
     """An account or an id that was formatted as a number is still the same one."""
     if not isinstance(value, str) or value.isdigit():
         return value
-    _check_digits(value)
+    if _SCIENTIFIC.fullmatch(value):
+        return _in_full(value)
     match = _NUMERIC_NAME.fullmatch(value)
-    return match[1].replace(",", "") if match else value
+    return "".join(filter(str.isdigit, match[1])) if match else value
 
 
-def _check_digits(text: str) -> None:
-    if _SCIENTIFIC.fullmatch(text):
+def _in_full(text: str) -> object:
+    """1.200000E+06 has every digit. 1.2E+06 is how Excel saves a number that it shortened."""
+    match = _SCIENTIFIC.fullmatch(text)
+    if match is None or len(match[1] or "") < int(match[2]):
         fix = "format the column as a number with no decimals, and save it again"
         raise _refuse(f"{quoted(text)} may have lost digits; {fix}")
+    return plain(Decimal(text.replace(",", ".")))
 
 
 def date(value: object, order: str | None) -> object:

@@ -23,7 +23,7 @@ _ESCAPED = re.compile("[\udc80-\udcff]")
 _LETTER = "[\u0621-\u064aپچژکگ]"
 _PERSIAN = re.compile(_LETTER)
 # Western and binary bytes also decode as Windows-1256, but not to Persian words.
-_NOT_PERSIAN = re.compile(f"[a-z]{_LETTER}|{_LETTER}[a-z]|[\x00-\x08ےںھہٹڈڑ]")
+_NOT_PERSIAN = re.compile(f"[a-z]{_LETTER}|{_LETTER}[a-z]|[\x00-\x08ےںھہٹڈڑàâçèéêëîïôùûü¡-ª¬-º¼-¾]")
 _TWO_LETTERS = re.compile(_LETTER * 2)
 
 

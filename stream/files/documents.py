@@ -40,6 +40,15 @@ def looks_like_json(head: list[str]) -> bool:
     return bool(starts) or any(is_object_line(line) for line in head)
 
 
+def check_start(head: list[str], name: str) -> None:
+    """A comment above a document would make it look like a table, or like broken JSON Lines."""
+    filled = [(number, line.strip()) for number, line in enumerate(head, 1) if line.strip()]
+    if len(filled) < 2 or not filled[0][1].startswith(("//", "/*", "#", "```")):
+        return
+    if filled[1][1] in ("{", "[") or _ARRAY.match(filled[1][1]) or _WRAPPER.match(filled[1][1]):
+        raise SetupError(f"{name}, line {filled[0][0]}: not JSON, as the rest is; remove the line")
+
+
 def read_items(head: list[str], lines: Iterator[str], name: str) -> Iterator[Item]:
     """`head` is the start of `lines`."""
     return _Scanner(lines, name).items() if _is_document(head) else _one_a_line(lines)
@@ -134,8 +143,9 @@ class _Scanner:
             except json.JSONDecodeError as error:
                 cut = error.pos > len(self._text) - 32 or error.msg.startswith("Unterminated")
                 line = self._line + self._text.count("\n", self._at, error.pos)
+                has_ended = error.pos >= len(self._text.rstrip())
                 if not (cut and self._read_more()):
-                    cause = "the file ends inside a value" if cut else error.msg.lower()
+                    cause = "the file ends inside a value" if has_ended else error.msg.lower()
                     raise SetupError(f"{self._name}, line {line}: not JSON: {cause}") from None
             except (RecursionError, ArithmeticError):
                 cause = "a value nests too deep or holds too large a number"

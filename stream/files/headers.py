@@ -12,6 +12,7 @@ from stream.files.rows import BadCell, Row, column_letters
 from stream.files.vocabulary import COLUMNS, OTHER_UNITS, TOTALS, choice, field_of, word
 
 TITLE_ROWS = 50  # a header lies within so many rows of the top
+_UTC = re.compile("utc|gmt", re.IGNORECASE)
 _LEADS = re.compile(r"[-(]?\d{1,3}")
 _FOLLOWS = re.compile(r"\d{3}(\.\d+)?\)?")
 
@@ -54,6 +55,9 @@ class Header:
             raise self.error(f"{both} could both be `{field}`; {fix}")
         if OTHER_UNITS.search(clean(self.titles[index])):
             raise self.error(f"{self.label(index)} is not in rials; convert it to whole rials")
+        if field in ("time", "date") and _UTC.search(self.titles[index]):
+            fix = "end each time with Z or an offset, and take the zone out of the header"
+            raise self.error(f"{self.label(index)} names a zone that its cells may lack; {fix}")
         return index
 
     def error(self, cause: str) -> SetupError:

@@ -1,13 +1,14 @@
 """Reads one type of event from the cells of a row."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from hashlib import blake2b
 from typing import TypeVar
 
 from schemas.numbers import parse_whole
 from schemas.parse import FIELDS, parse_flag
 from schemas.refusal import Refusal
-from schemas.text import quoted
+from schemas.text import fold, quoted
 from schemas.times import day_of, iso, iso_date
 from stream.files import cells
 from stream.files.headers import Header
@@ -27,9 +28,9 @@ _STAND_INS = {  # the columns that give a field when it has none of its own
     "quantity": ("position", "volume", "open_interest"),
     "volume": ("quantity",),
     "price": ("average_price", "close_price"),
-    "amount": ("balance",),
 }
-_NETS = {"position": ("quantity", "long", "short"), "cash": ("amount", "credit", "debit")}
+MOVEMENTS = ("amount", "credit", "debit")
+_NETS = {"position": ("quantity", "long", "short"), "cash": MOVEMENTS}
 EXTRAS = {
     "trade": ("account", "side", "canceled", "trade_number"),
     "position": ("side", "long", "short"),
@@ -55,9 +56,17 @@ class Layout:
                 if column in header.columns:
                     self.columns[field] = header.use(column)
                     break
-        self._is_balance = self.columns.get("amount", -1) == header.columns.get("balance")
-        if self._is_balance:  # beside a balance, these are the movements that led to it
-            self.columns = {f: i for f, i in self.columns.items() if f not in ("credit", "debit")}
+        is_log = "type" in header.columns  # of events, and not a statement of where things stand
+        moves = is_log and any(field in self.columns for field in MOVEMENTS)
+        self._is_balance = kind == "cash" and "balance" in header.columns and not moves
+        if self._is_balance:
+            self.columns = {f: i for f, i in self.columns.items() if f not in MOVEMENTS}
+            self.columns["amount"] = header.use("balance")
+            if "symbol" in header.columns:  # then a side is the position's
+                self.columns.pop("side", None)
+        self._stated: dict[tuple[str, str], tuple[object, int]] | None = None
+        if kind in ("position", "holding") and not is_log:
+            self._stated = {}
         self._readers = [(f, index, self._reader(f)) for f, index in self.columns.items()]
         self._day = None if options.date is None else iso_date(day_of(options.date))
 
@@ -89,17 +98,22 @@ class Layout:
         is_cancelled = False
         try:
             if refusal is not None:
+                with suppress(Refusal):
+                    event["time"] = self._time(values)
                 raise refusal
             event["time"] = self._time(values)
             self._complete(event, values)
+            self._supply(event)
+            self._check_once(event, row.line)
             is_cancelled = _in("canceled", parse_flag, values.get("canceled", False))
         except Refusal as error:
             field = error.field or ""
             where = f"{self._header.label(self.columns[field])}: " if field in self.columns else ""
-            event["time"] = event["time"] or str(values.get("time") or values.get("date") or "")
+            self._supply(event)
             if self.kind == "trade" and "account" in values:
                 event["account"] = values["account"]
-            event[field if field in self._fields else "time"] = {REFUSED: where + error.message}
+            carrier = field if field in self._fields and event["time"] else "time"
+            event[carrier] = {REFUSED: where + error.message}
             yield event
             return
         if not is_cancelled or str(event.get("quantity", 0)) != "0":
@@ -137,10 +151,19 @@ class Layout:
             raise Refusal("invalid_field", cause, "time")
         return f"{self._day} {clock}"
 
+    def _supply(self, event: Fields) -> None:
+        """The symbol and the id, where no column gives them."""
+        if self._options.symbol and "symbol" in self._fields and "symbol" not in self.columns:
+            event["symbol"] = self._options.symbol
+        if self._is_balance:
+            event["id"] = OPENING_BALANCE
+        elif self.kind in ("trade", "cash") and "id" not in self.columns:
+            # The same file gives the same ids, so sending it again has no effect.
+            content = repr([str(value) for value in event.values()]).encode(errors="replace")
+            event["id"] = f"row{self._count}-{blake2b(content, digest_size=5).hexdigest()}"
+
     def _complete(self, event: Fields, values: Fields) -> None:
         kind, columns = self.kind, self.columns
-        if self._options.symbol and "symbol" in self._fields and "symbol" not in columns:
-            event["symbol"] = self._options.symbol
         if kind == "official_margin" and "initial" in columns:
             event.setdefault("initial", None)
         if kind in _NETS:
@@ -150,12 +173,18 @@ class Layout:
                 event["buyer" if _sign(values) > 0 else "seller"] = values["account"]
             if str(values.get("trade_number")).isdigit():
                 event.setdefault("sequence", values["trade_number"])
-        if self._is_balance:
-            event["id"] = OPENING_BALANCE
-        elif kind in ("trade", "cash") and "id" not in columns:
-            # The same file gives the same ids, so sending it again has no effect.
-            content = repr([str(value) for value in event.values()]).encode(errors="replace")
-            event["id"] = f"row{self._count}-{blake2b(content, digest_size=5).hexdigest()}"
+
+    def _check_once(self, event: Fields, line: int) -> None:
+        """A position replaces the one before, so of two lots only the last would count."""
+        field = "symbol" if self.kind == "position" else "underlying"
+        if self._stated is None or "account" not in event or field not in event:
+            return
+        key = str(event["account"]), fold(str(event[field]))
+        time, earlier = self._stated.get(key, (None, 0))
+        if earlier and time == event["time"]:
+            cause = f"the account has it in row {earlier} too; give one row with the net quantity"
+            raise Refusal("invalid_field", cause, field)
+        self._stated[key] = event["time"], line
 
     def _net(self, event: Fields, values: Fields, field: str, plus: str, minus: str) -> None:
         if field not in values and values.keys() & {plus, minus}:

@@ -7,6 +7,7 @@ daemon that is sent those bytes takes or refuses each of them exactly as `replay
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from operator import itemgetter
 from typing import Final
 
 from schemas import events
@@ -31,6 +32,7 @@ _TURNS: Final = (
     (events.Position,),
 )
 _TURN: Final[dict[type, int]] = {kind: n for n, kinds in enumerate(_TURNS) for kind in kinds}
+_MOST_WAITING: Final = 10_000
 _EXCHANGE_KEYS: Final = {"M", "lval30_UA"}
 
 
@@ -53,7 +55,24 @@ def read_files(
     with ExitStack() as stack:
         parts = [part for path in paths for part in open_file(path, options, notes, stack)]
         streams = [records_of(part, options, notes, clock) for part in parts]
-        yield from streams[0] if len(streams) == 1 else heapq.merge(*streams, key=_turn)
+        if len(streams) == 1:
+            yield from streams[0]
+        else:
+            merged = heapq.merge(*map(_with_turns, streams), key=itemgetter(0))
+            yield from map(itemgetter(1), merged)
+
+
+def _with_turns(records: Iterator[Record]) -> Iterator[tuple[tuple[int, int], Record]]:
+    """A refused record goes at once, but at a file's top it waits, or it would have no clock."""
+    leading: list[Record] = []
+    for record in records:
+        leading.append(record)
+        if record.event is not None or len(leading) > _MOST_WAITING:
+            break
+    first = _turn(leading[-1]) if leading and leading[-1].event else (NEVER, 0)
+    first = (0, 0) if len(leading) > _MOST_WAITING else first
+    yield from ((first, record) for record in leading)
+    yield from ((_turn(record), record) for record in records)
 
 
 def _turn(record: Record) -> tuple[int, int]:
@@ -64,8 +83,15 @@ def records_of(
     part: Objects | Sheet, options: Reading, notes: Notes, now: Clock = lambda: NEVER
 ) -> Iterator[Record]:
     if isinstance(part, Objects):
-        return _of_objects(part, options, now)
-    return _of_sheet(part, options, notes, now)
+        records = _of_objects(part, options, now)
+    else:
+        records = _of_sheet(part, options, notes, now)
+    first = next(records, None)
+    if first is None:
+        notes.say(f"{part.name} has no rows")  # as a failed export leaves it
+        return
+    yield first
+    yield from records
 
 
 def _of_sheet(sheet: Sheet, options: Reading, notes: Notes, now: Clock) -> Iterator[Record]:

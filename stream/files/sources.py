@@ -90,6 +90,7 @@ def open_file(path: str, options: Reading, notes: Notes, stack: ExitStack) -> li
         return [Objects(name, documents.read_items(first, lines, name))]
     if _MARKUP.match("".join(first)):
         raise SetupError(f"{name} is a web page or XML; open it in Excel and save it as xlsx")
+    documents.check_start(first, name)
     if documents.looks_like_json(first) or path.lower().endswith((".jsonl", ".ndjson")):
         return [Objects(name, documents.read_items(first, lines, name))]
     rows = delimited.read_rows(first, lines, name, lambda cells: score(cells, options))
@@ -134,6 +135,8 @@ def _workbook(
             headless.append((label, error))
     if headless and not sheets:
         raise headless[0][1]
+    if not sheets:
+        notes.say(f"{name} has no rows")
     for label, _ in headless:
         notes.say(
             f"{label}: not read, since no row of this sheet is a header that names two fields"

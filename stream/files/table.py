@@ -6,7 +6,7 @@ from schemas.parse import FIELDS
 from schemas.text import clean, quoted
 from stream.files.cells import time_of_day
 from stream.files.headers import Header
-from stream.files.layout import EXTRAS, Fields, Layout
+from stream.files.layout import EXTRAS, MOVEMENTS, Fields, Layout
 from stream.files.notes import REFUSED
 from stream.files.options import Reading
 from stream.files.rows import Row
@@ -41,6 +41,10 @@ class Table:
                 f"the columns {header.listing()} do not say what the rows are; add a `type` "
                 "column, give --type, or name the columns with --column HEADER=FIELD"
             )
+        if kinds == ["cash"] and "balance" in fields and fields & set(MOVEMENTS):
+            ignore = f"--column {quoted(header.titles[header.columns['balance']] + '=')}"
+            advice = f"ignore the columns that should not count, as with {ignore}"
+            raise header.error(f"the rows could be balances or movements; {advice}")
         main = self._layout(kinds[0])
         if lacking := main.lacks():
             fix = {"time": "give --date", "symbol": "give --symbol"}.get(lacking[0])
@@ -97,7 +101,8 @@ class Table:
         if kind in FIELDS:
             yield from self._layout(kind).events(row)
             return
-        event: Fields = {"type": {REFUSED: row.fault} if row.fault else str(cell)}
+        cause = row.fault or ("" if kind else "the row has no type, and its cells do not give one")
+        event: Fields = {"type": {REFUSED: cause} if cause else str(cell)}
         for field in ("account", "buyer", "seller"):  # so that they hear of the refusal
             index = self.header.columns.get(field, len(row.cells))
             if index < len(row.cells) and isinstance(row.cells[index], (str, int)):

@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -24,13 +24,27 @@ _MOST_COLUMNS = 512
 _UNCOMPUTED = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v ?/>|<v></v>)?</c>")
 
 
+class _Watched:
+    """A file that reports how much of it has been read."""
+
+    def __init__(self, source: BinaryIO, advance: Callable[[int], None]) -> None:
+        self._source, self._advance = source, advance
+        self.seek, self.tell, self.seekable = source.seek, source.tell, source.seekable
+
+    def read(self, size: int = -1) -> bytes:
+        block = self._source.read(size)
+        self._advance(len(block))
+        return block
+
+
 def read_sheets(
     source: BinaryIO, name: str, wanted: str | None, notes: Notes, stack: ExitStack
 ) -> list[tuple[str, Iterator[Row]]]:
     """Each visible sheet, or the wanted one, with its name."""
     with _intact(name):
         uncomputed = _inspect(source, name)
-        book = stack.enter_context(closing(load_workbook(source, read_only=True, data_only=True)))
+        watched: Any = _Watched(source, notes.advance)
+        book = stack.enter_context(closing(load_workbook(watched, read_only=True, data_only=True)))
         formulas = load_workbook(source, read_only=True) if uncomputed else None
     if formulas is not None:
         stack.callback(formulas.close)

@@ -208,6 +208,7 @@ def test_an_amount_in_doubt_is_refused_with_file_row_and_column(read, cell):
     got = read(f"Cash\n\naccount;amount\nA;1\nB;{cell}\nC;2", date=DAY)
     assert len(got.events) == 2
     assert got.errors[0].startswith('input, row 5: column B ("amount"): ')
+    assert got.records[1].refusal.field == "amount"  # as the daemon names it too
 
 
 @pytest.mark.parametrize(
