@@ -15,9 +15,8 @@ import orjson
 from aiokafka import AIOKafkaProducer
 
 from benchmarks.workload import Event, Workload
-from stream.kafka.outgoing import Pair
+from stream.kafka.outgoing import Batches, Pair
 from stream.kafka.topics import DEFAULT_PARTITIONS
-from stream.kafka.transactions import batches_of
 from tests.rig import Daemon, Site, until
 
 INPUT_PARTITIONS = 2
@@ -60,7 +59,7 @@ async def send(producer: AIOKafkaProducer, shares: Shares) -> None:
     sends = [
         await producer.send_batch(batch, topic, partition=partition)
         for (topic, partition), pairs in shares.items()
-        for batch in batches_of(producer, pairs)
+        for batch in Batches(producer.create_batch).extend(pairs).batches
     ]
     await asyncio.gather(*sends)
 

@@ -27,7 +27,7 @@ async def hop(kafka: Kafka, sources: list[TopicPartition], target: str, keep: by
         while True:
             fetched = await consumer.getmany(timeout_ms=50)
             if fetched:
-                outgoing = Outgoing()
+                outgoing = Outgoing(producer)
                 values = [record.value for records in fetched.values() for record in records]
                 outgoing.to(target, 0).extend((None, value) for value in values if keep in value)
                 offsets = {source: records[-1].offset + 1 for source, records in fetched.items()}

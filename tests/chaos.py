@@ -12,6 +12,8 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
+from itertools import zip_longest
+from pprint import pformat
 
 import orjson
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
@@ -141,6 +143,20 @@ def resource(topic, configs=None):
     return ConfigResource(ConfigResourceType.TOPIC, topic, configs)
 
 
+def assert_same(actual, expected):
+    keys = sorted(key for key in {*actual, *expected} if actual.get(key) != expected.get(key))
+    firsts = [
+        (key, *next(pair for pair in zip_longest(*sides) if pair[0] != pair[1]))
+        for key in keys[:5]
+        for sides in [[_items(side.get(key, [])) for side in (actual, expected)]]
+    ]
+    assert not keys, f"{len(keys)} keys differ, got against expected:\n{pformat(firsts)}"
+
+
+def _items(value):
+    return value.items() if isinstance(value, dict) else value
+
+
 async def undisturbed(site, events):
     site.start()
     await site.send(events)
@@ -170,13 +186,13 @@ async def chaos(directory, faults, seed, report=print):
         settings = QUICK | {"session_seconds": SESSION_SECONDS, "timeout_seconds": 6}
         sites = [Site(broker.address, directory, **settings) for _ in range(2)]
         expected = await undisturbed(sites[0], events)
-        assert facts(expected) == facts(run(events, batch=1000))
+        assert_same(facts(expected), facts(run(events, batch=1000)))
         assert of(expected, "obligation", status="defaulted")
         assert of(expected, "margin_call", action="overdue")
         struck = await strike(Chaos(broker, sites[1], seed), events, faults, report)
         actual = await results(sites[1], states(expected))
-        assert facts(actual) == facts(expected)
-        assert states(actual) == states(expected)
+        assert_same(facts(actual), facts(expected))
+        assert_same(states(actual), states(expected))
         assert not [entry for daemon in sites[1].daemons for entry in daemon.logs("bug")]
         count = sum(map(len, facts(actual).values()))
         report(f"{len(events):,} events, {count:,} facts: none lost, doubled or changed")

@@ -18,9 +18,9 @@ from aiokafka.admin import NewTopic
 
 from schemas.messages import TOPICS
 from stream.kafka.clients import BROKER_ERRORS, Kafka
+from stream.kafka.outgoing import Batches
 from stream.kafka.ranges import read_range, span_of
 from stream.kafka.topics import Topics, create_missing, partition_counts
-from stream.kafka.transactions import batches_of
 from stream.settings import Settings
 
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry
@@ -151,7 +151,7 @@ class Site:
         await create_missing(self.kafka, self.topics)
         pairs = [(None, orjson.dumps(e) if isinstance(e, dict) else e) for e in events]
         async with self.kafka.producer(**options) as producer:
-            for batch in batches_of(producer, pairs):
+            for batch in Batches(producer.create_batch).extend(pairs).batches:
                 await (
                     await producer.send_batch(
                         batch, topic or self.topics.backoffice, partition=partition

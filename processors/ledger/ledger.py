@@ -38,6 +38,7 @@ class Ledger:
         self._product_rows: Table[ProductTerms] = Table("products", ProductTerms)
         self._changed_series: dict[int, Series | None] = {}
         self._to_restate: set[str] = set()
+        self._just_sent: list[Account] = []
 
     def apply(self, batch: Batch) -> Iterator[None]:
         """Run this to its end before any other call. It yields now and then on long work."""
@@ -47,6 +48,7 @@ class Ledger:
                 f"batch {self.batches}: records of the journal or of the state were deleted"
             )
         self.batches, self.partitions = batch.number, batch.partitions
+        self._just_sent = []
         postings, posted, visited = batch.postings, 0, 0
         for index, step in enumerate(journal.decode_steps(batch.steps)):
             time = step.time
@@ -243,24 +245,39 @@ class Ledger:
             self.refresher.begin_rounds()
             self.refresh(len(self.accounts.by_index) + 1)
 
-    def flush(self) -> Outbox:
+    def flush(self, most: int | None = None) -> Outbox:
+        """The messages so far. With `most`, repeat it until `accounts.to_send` is empty."""
         outbox, self._outbox = self._outbox, Outbox()
-        time, tick = self._stamp.write(self.clock), self.refresher.tick
-        for account in self.accounts.to_send:
+        time, tick, waiting = (
+            self._stamp.write(self.clock),
+            self.refresher.tick,
+            self.accounts.to_send,
+        )
+        start = 0 if most is None else max(len(waiting) - most, 0)
+        self._just_sent = waiting[start:]
+        del waiting[start:]
+        for account in self._just_sent:
             account.to_send = False
             account.sent_at = tick
             measure(account)
             outbox.margins.append(statement(account, time))
-        self.accounts.to_send = []
         self.refresher.tick += 1
         return outbox
 
     def changes(self) -> Changes:
-        """The rows that changed since the last call. Encode them before the next batch."""
+        """The rows that changed since the last call. Encode them before the next batch.
+
+        Midway through a flush, it gives only the accounts just sent, which are still in the cache.
+        """
         rows: dict[str, object] = {}
-        for account in self.accounts.to_save:
-            account.to_save = False
-            rows[account.name] = account.row()
+        is_midway = bool(self.accounts.to_send and self._just_sent)
+        for account in self._just_sent if is_midway else self.accounts.to_save:
+            if account.to_save:
+                account.to_save = False
+                rows[account.name] = account.row()
+        self._just_sent = []
+        if is_midway:
+            return {"accounts": rows}
         self.accounts.to_save = []
         quotes: dict[str, object] = {}
         for id, series in self._changed_series.items():

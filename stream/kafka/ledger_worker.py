@@ -13,12 +13,12 @@ from schemas.journal import decode_batch
 from schemas.stored import Changes
 from schemas.times import SECOND
 from stream.kafka.frames import Joiner
-from stream.kafka.outgoing import Outgoing
 from stream.kafka.store import Replica, damaged
 from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Context, Worker, offset_key
 
-_BATCH_SECONDS = 0.5
+_BATCH_SECONDS = 2.0  # under a backlog, where a longer one sends each account's margin less often
+_SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
 _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
@@ -48,7 +48,7 @@ class LedgerWorker(Worker):
         end = (await self.kafka.timely(self.probe.end_offsets([journal])))[journal]
         if not start <= self._offset <= end:
             # Had a successor trimmed the journal meanwhile, this commit would be fenced.
-            await self.commit(Outgoing())
+            await self.commit()
             why = f"it goes on at offset {self._offset} of the journal, which has {start} to {end}"
             raise damaged(f"{self.topics.ledger_state} partition {journal.partition}", why)
         self.consumer = await clients.enter_async_context(
@@ -75,12 +75,21 @@ class LedgerWorker(Worker):
         if not self._fetched and self._joiner.is_between_blobs():
             self._offset = await self.consumer.position(self._journal)  # past commit markers
 
+    async def _has_backlog(self) -> bool:
+        end: int = self.consumer.last_stable_offset(self._journal) or 0
+        return bool(await self.consumer.position(self._journal) < end)
+
     async def turn(self) -> None:
         ledger = self.ledger
         if not self._fetched:
             await self._fetch(50)
         batches, sent_ms, began = ledger.batches, 0, time.monotonic()
-        while self._fetched and time.monotonic() - began < _BATCH_SECONDS:
+        while time.monotonic() - began < _BATCH_SECONDS:
+            if not self._fetched:
+                if not await self._has_backlog():
+                    break
+                await self._fetch(20)
+                continue
             record = self._fetched.popleft()
             blob = self._joiner.add(record.offset, record.key, record.value)
             if blob is not None:
@@ -89,8 +98,6 @@ class LedgerWorker(Worker):
                 await self.run_through(ledger.apply(batch))
                 self._offset = record.offset + 1
                 await self.breathe()
-            if not self._fetched:
-                await self._fetch(0)
         if ledger.batches and (self._refresh() or ledger.batches != batches or self.owes_commit()):
             await self._commit(sent_ms)
 
@@ -108,12 +115,17 @@ class LedgerWorker(Worker):
         return ledger.refresh(min(budget, int(share / 2) + 1))
 
     async def _commit(self, sent_ms: int) -> None:
-        outbox, outgoing = self.ledger.flush(), Outgoing()
-        outgoing.add(outbox, self.topics.outputs, self.counts)
-        await self.commit(outgoing)
+        while True:
+            self.outgoing.add(self.ledger.flush(_SLICE), self.topics.outputs, self.counts)
+            self.store.add(self.ledger.changes())
+            if not self.ledger.accounts.to_send:
+                break
+            await self.breathe()
+        calls = self.outgoing.counts.get("calls", 0)
+        await self.commit()
         self._committed = self._offset
         self.telemetry.clock.labels(self.name).set(self.ledger.clock / SECOND)
         if sent_ms:
             latency = max(time.time() - sent_ms / 1000, 0)
-            for _ in outbox.calls[:_MOST_OBSERVED]:
+            for _ in range(min(calls, _MOST_OBSERVED)):
                 self.telemetry.call_latency.observe(latency)

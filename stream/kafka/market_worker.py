@@ -14,15 +14,14 @@ from schemas.times import SECOND
 from stream.kafka import frames
 from stream.kafka.feed import Feed
 from stream.kafka.merge import Lane, earliest, take_some
-from stream.kafka.outgoing import Outgoing
 from stream.kafka.store import Replica, damaged
 from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Context, StartOver, Worker, offset_key
 from stream.logs import log
 
-_BATCH_SECONDS = 0.25
+_BATCH_SECONDS = 1.0  # under a backlog; otherwise a transaction ends when the input is drained
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
-_SLICE = 1_000  # records
+_SLICE = 400  # records
 
 
 def _wall() -> int:
@@ -70,7 +69,9 @@ class MarketWorker(Worker):
         lanes = await self._lanes()
         consumer = await clients.enter_async_context(self.kafka.consumer(fetch_max_wait_ms=50))
         self.feed = Feed(self.kafka, consumer, lanes)
-        await self._commit(0)  # so the state always exists before the journal does
+        if self._is_new:
+            await self.commit()  # so the state always exists before the journal does
+        await self._commit(0)
 
     async def _lanes(self) -> list[Lane]:
         partitions = [
@@ -126,10 +127,11 @@ class MarketWorker(Worker):
             progress = self.store.progress
             if book.serial != serial and latest >= progress.event_time:
                 progress.event_time, progress.event_wall = min(latest, book.clock), _wall()
-            if all(lane.is_drained for lane in lanes) and not earliest(lanes):
+            if self.feed.is_drained():
                 break
-            await self.breathe()
-            await self.feed.poll(0 if earliest(lanes) else 10)
+            self._stage()
+            if earliest(lanes) is None or await self.breathe():
+                await self.feed.poll(0 if earliest(lanes) else 10)
         if taken:
             self._input_at = time.monotonic()
         elif self.feed.is_drained():
@@ -149,17 +151,19 @@ class MarketWorker(Worker):
         if settings.quiet_clock and now >= book.next_instant:
             self.market.step(now)
 
+    def _stage(self, with_rates: bool = False) -> None:
+        """Encode what the market has done so far, for the coming commit."""
+        outbox, batches = self.market.flush(with_rates)
+        self.outgoing.add(outbox, self.topics.outputs, self.counts)
+        for partition, batch in enumerate(batches):
+            self.outgoing.to(self.topics.journal, partition).extend(frames.cut(batch))
+        self.store.add(self.market.changes())
+
     async def _commit(self, taken: int) -> None:
         with_rates = time.monotonic() - self._rates_at >= _RATE_SECONDS
         if with_rates:
             self._rates_at = time.monotonic()
-        outgoing = Outgoing()
-        if not self._is_new:
-            outbox, batches = self.market.flush(with_rates)
-            outgoing.add(outbox, self.topics.outputs, self.counts)
-            for partition, batch in enumerate(batches):
-                outgoing.to(self.topics.journal, partition).extend(frames.cut(batch))
-        await self.commit(outgoing)
-        self._is_new = False
+        self._stage(with_rates)
+        await self.commit()
         self.telemetry.events.inc(taken)
         self.telemetry.clock.labels(self.name).set(self.market.book.clock / SECOND)

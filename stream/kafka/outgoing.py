@@ -1,6 +1,12 @@
-"""What one transaction will write, encoded and sorted by partition."""
+"""What one transaction will write, already in Kafka's record batches.
 
-from typing import Final
+Messages are encoded soon after they are made, and then dropped. On a large book most of the time
+goes in cache misses, and objects that wait for the commit would each cost one more.
+"""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, Final
 from zlib import crc32
 
 import msgspec
@@ -12,31 +18,56 @@ Pair = tuple[bytes | None, bytes | None]  # a record's key and value
 _encode: Final = msgspec.json.Encoder().encode
 
 
-class Outgoing:
-    def __init__(self) -> None:
-        self.records: dict[tuple[str, int], list[Pair]] = {}
-        self.counts: dict[str, int] = {}  # messages, by topic without its prefix
+class Batches:
+    """One partition's records. Sending whole batches costs a fifth of sending each record."""
 
-    def to(self, topic: str, partition: int) -> list[Pair]:
-        return self.records.setdefault((topic, partition), [])
+    def __init__(self, create_batch: Callable[[], Any]) -> None:
+        self.batches: list[Any] = []
+        self._create_batch = create_batch
+        self._append: Any = None
+        self._now_ms: object = time.time_ns() // 1_000_000
+
+    def add(self, key: bytes | None, value: bytes | None) -> None:
+        append = self._append
+        if append is None or append(timestamp=self._now_ms, key=key, value=value) is None:
+            self.batches.append(self._create_batch())
+            append = self._append = self.batches[-1].append
+            append(timestamp=self._now_ms, key=key, value=value)  # an empty batch takes any record
+
+    def extend(self, pairs: Iterable[Pair]) -> "Batches":
+        for key, value in pairs:
+            self.add(key, value)
+        return self
+
+
+class Outgoing:
+    def __init__(self, producer: Any) -> None:
+        self.partitions: dict[tuple[str, int], Batches] = {}
+        self.counts: dict[str, int] = {}  # messages, by topic without its prefix
+        self._producer = producer
+
+    def to(self, topic: str, partition: int) -> Batches:
+        batches = self.partitions.get((topic, partition))
+        if batches is None:
+            batches = self.partitions[topic, partition] = Batches(self._producer.create_batch)
+        return batches
 
     def add(self, outbox: Outbox, names: dict[str, str], partitions: dict[str, int]) -> None:
         rates = names["rates"]
         for symbol in outbox.delisted:  # first, since the symbol may have been listed again
-            key = symbol.encode()
-            self.to(rates, crc32(key) % partitions[rates]).append((key, None))
+            self.to(rates, crc32(symbol.encode()) % partitions[rates]).add(symbol.encode(), None)
         for name, messages in outbox.by_topic().items():
             if not messages:
                 continue
             self.counts[name] = self.counts.get(name, 0) + len(messages)
             topic, field = names[name], TOPICS[name][1]
-            if field is None:
-                self.to(topic, 0).extend([(None, _encode(message)) for message in messages])
-                continue
-            count = partitions[topic]
-            lists = [self.to(topic, partition) for partition in range(count)]
+            count = partitions[topic] if field else 1
+            targets = [self.to(topic, partition) for partition in range(count)]
             for message in messages:
+                if field is None:
+                    targets[0].add(None, _encode(message))
+                    continue
                 text: str = getattr(message, field)
                 key = text.encode()
-                partition: int = crc32(key) if count > 1 else 0
-                lists[partition % count].append((key, _encode(message)))
+                checksum: int = crc32(key) if count > 1 else 0
+                targets[checksum % count].add(key, _encode(message))

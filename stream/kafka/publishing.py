@@ -9,8 +9,8 @@ from queue import Empty, Queue
 from schemas import limits
 from schemas.records import Record
 from stream.kafka.clients import Kafka
+from stream.kafka.outgoing import Batches
 from stream.kafka.topics import Topics, create_missing
-from stream.kafka.transactions import batches_of
 
 _AHEAD = 5_000
 
@@ -26,7 +26,7 @@ async def publish(kafka: Kafka, topics: Topics, records: Iterable[Record]) -> in
         while True:
             items = await asyncio.to_thread(lambda: list(_waiting(queue)))
             values = [item for item in items if isinstance(item, bytes)]
-            for batch in batches_of(producer, [(None, value) for value in values]):
+            for batch in Batches(producer.create_batch).extend((None, v) for v in values).batches:
                 async with asyncio.timeout(kafka.timeout):
                     await (await producer.send_batch(batch, topics.backoffice, partition=0))
             sent += len(values)

@@ -32,7 +32,7 @@ async def repartition(kafka: Kafka, topics: Topics, count: int) -> int:
         if not market.number:
             return 0
         head = decode(market.tables["head"]["market"], MarketHead)
-        outgoing, accounts = Outgoing(), 0
+        outgoing, accounts = Outgoing(producer), 0
         shards: list[dict[str, object]] = [{} for _ in range(count)]
         common: Changes = {}  # products and series are the same in every ledger
         logs = []

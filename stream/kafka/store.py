@@ -23,7 +23,7 @@ from stream.kafka.ranges import read_range, span_of
 
 _GROWTH = 4  # the log's size over the state's, at which a sweep starts
 _SMALLEST_LOG = 2_000_000
-_SMALLEST_SLICE = 1_000  # rows
+_SLICE = 250  # rows
 _TRANSACTION_BYTES = 200  # a batch's header and a commit marker
 
 
@@ -135,6 +135,8 @@ class Store:
             sum(map(len, table)) + sum(map(len, table.values()))
             for table in replica.tables.values()
         )
+        self._members: dict[str, list[bytes]] = {}  # of each table's JSON object
+        self._added = 0
         self._rows: Iterator[Row] | None = None
         self._sweep_start = 0
         self._sweep_bytes = 0
@@ -144,27 +146,43 @@ class Store:
     def is_sweeping(self) -> bool:
         return self._rows is not None
 
+    def add(self, changes: Changes) -> None:
+        """Encode rows for the next delta now, while they are in the cache. Later ones win."""
+        for table, rows in changes.items():
+            if rows:
+                self._added += len(rows)
+                self._members.setdefault(table, []).append(encode(rows)[1:-1])
+
     def delta(self, changes: Changes) -> bytes:
-        """Call `committed` before the next one."""
+        """These rows and those added before. Call `committed` before the next one."""
+        self.add(changes)
         self._number += 1
         is_long = self._log_bytes > max(_SMALLEST_LOG, _GROWTH * self._state_bytes)
         self._begins = self._rows is None and (is_long or self._number == 1)
         if self._begins:
             self._rows, self._sweep_bytes = self._sweep(), 0
             self._bytes_before_sweep = self._log_bytes
-        self._ends = False
-        changed = swept = 0
-        if self._rows is not None:
-            changed = sum(map(len, changes.values()))
-            wanted = max(_SMALLEST_SLICE, changed)
-            for table, key, value in islice(self._rows, wanted):
-                changes.setdefault(table, {})[key] = value
-                swept += 1
-            self._ends = swept < wanted
-        blob = _encode(self._number, self._begins, self._ends, self.progress, changes)
+        self._ends = self._rows is not None and self._sweep_on(self._rows)
+        tables = {
+            table: msgspec.Raw(b"".join([b"{", b",".join(members), b"}"]))
+            for table, members in self._members.items()
+        }
+        self._members, self._added = {}, 0
+        blob = _encode(self._number, self._begins, self._ends, self.progress, tables)
         self._log_bytes += len(blob) + _TRANSACTION_BYTES
-        self._sweep_bytes += len(blob) * swept // max(changed + swept, 1)
         return blob
+
+    def _sweep_on(self, rows: Iterator[Row]) -> bool:
+        """Add about as many rows as have changed, so the sweep keeps up. True at its end."""
+        for _ in range(self._added // _SLICE + 4):
+            changes: Changes = {}
+            for table, key, value in islice(rows, _SLICE):
+                changes.setdefault(table, {})[key] = value
+            self.add(changes)
+            self._sweep_bytes += sum(len(self._members[table][-1]) for table in changes)
+            if sum(map(len, changes.values())) < _SLICE:
+                return True
+        return False
 
     def committed(self, offset: int) -> None:
         """The delta was committed, starting at this offset."""

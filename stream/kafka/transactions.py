@@ -1,13 +1,12 @@
 """The one place that commits: outputs, journal, state and offsets, all of them or none."""
 
 import asyncio
-import time
 from itertools import zip_longest
 from typing import Any
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
-from stream.kafka.outgoing import Outgoing, Pair
+from stream.kafka.outgoing import Outgoing
 
 
 async def commit(
@@ -22,8 +21,7 @@ async def commit(
     After any exception the outcome is unknown: drop the producer and all memory, and restore.
     """
     queues = [
-        [(where, batch) for batch in batches_of(producer, pairs)]
-        for where, pairs in outgoing.records.items()
+        [(where, batch) for batch in queue.batches] for where, queue in outgoing.partitions.items()
     ]
     sends: list[tuple[tuple[str, int], asyncio.Future[Any]]] = []
     first: dict[tuple[str, int], int] = {}
@@ -42,18 +40,3 @@ async def commit(
             first.setdefault(where, (await sent).offset)
         await producer.commit_transaction()
     return first
-
-
-def batches_of(producer: AIOKafkaProducer, pairs: list[Pair]) -> list[Any]:
-    """Sending whole batches costs a fifth of sending each record."""
-    if not pairs:
-        return []
-    now_ms = time.time_ns() // 1_000_000
-    batches = [producer.create_batch()]
-    append = batches[-1].append
-    for key, value in pairs:
-        if append(timestamp=now_ms, key=key, value=value) is None:
-            batches.append(producer.create_batch())
-            append = batches[-1].append
-            append(timestamp=now_ms, key=key, value=value)  # an empty batch takes any record
-    return batches

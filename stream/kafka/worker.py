@@ -107,6 +107,7 @@ class Worker(ABC):
                     transaction_timeout_ms=int(self._timeout * 1000),
                 )
             )
+            self.outgoing = Outgoing(self.producer)
             self.admin = await clients.enter_async_context(self.kafka.admin())
             self.probe = await clients.enter_async_context(self.kafka.probe())
             await self._restore()
@@ -141,12 +142,14 @@ class Worker(ABC):
         finally:
             watch.cancel()
 
-    async def breathe(self) -> None:
+    async def breathe(self) -> bool:
         """Call often in long work: heartbeats and other workers' commits share the event loop."""
-        if time.monotonic() - self._breathed_at > _SLICE_SECONDS:
-            for _ in range(6):  # about what one request and its answer take
-                await asyncio.sleep(0)
-            self._breathed_at = time.monotonic()
+        if time.monotonic() - self._breathed_at < _SLICE_SECONDS:
+            return False
+        for _ in range(6):  # about what one request and its answer take
+            await asyncio.sleep(0)
+        self._breathed_at = time.monotonic()
+        return True
 
     async def run_through(self, work: Iterator[None]) -> None:
         for _ in work:
@@ -163,7 +166,8 @@ class Worker(ABC):
         offsets = self.offsets()
         return {} if offsets == self._group_offsets else offsets
 
-    async def commit(self, outgoing: Outgoing) -> None:
+    async def commit(self) -> None:
+        outgoing, self.outgoing = self.outgoing, Outgoing(self.producer)
         offsets = self.offsets()
         self.store.progress.offsets |= {offset_key(p): offset for p, offset in offsets.items()}
         outgoing.to(*self._state).extend(frames.cut(self.store.delta(self.changes())))

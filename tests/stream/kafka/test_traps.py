@@ -23,11 +23,11 @@ from tests.simulated import simulated_week
 from tests.support import facts, run
 
 
-def outgoing(*records):
-    result = Outgoing()
+async def send(producer, *records, timeout=10, offsets=None):
+    outgoing = Outgoing(producer)
     for topic, value in records:
-        result.to(topic, 0).append((None, value))
-    return result
+        outgoing.to(topic, 0).add(None, value)
+    await commit(producer, outgoing, timeout, offsets)
 
 
 async def values(site, topic):
@@ -43,9 +43,9 @@ async def test_a_refused_send_commits_nothing(site):
         )
     async with site.kafka.producer(transactional_id=site.prefix) as producer:
         with pytest.raises(MessageSizeTooLargeError):
-            await commit(producer, outgoing((trades, b"half"), (small, b"x" * 200)), 10)
+            await send(producer, (trades, b"half"), (small, b"x" * 200))
     async with site.kafka.producer(transactional_id=site.prefix) as producer:
-        await commit(producer, outgoing((trades, b"whole")), 10, offsets={})
+        await send(producer, (trades, b"whole"), offsets={})
     assert await values(site, trades) == [b"whole"]
 
 
@@ -53,12 +53,12 @@ async def test_a_successor_fences_a_zombie(site):
     await site.create()
     trades = site.topics.trades
     async with site.kafka.producer(transactional_id=site.prefix) as zombie:
-        await commit(zombie, outgoing((trades, b"before")), 10)
+        await send(zombie, (trades, b"before"))
         async with site.kafka.producer(transactional_id=site.prefix) as successor:
             for _ in range(2):  # the second time it is dead, and fails in another way
                 with pytest.raises(BROKER_ERRORS):
-                    await commit(zombie, outgoing((trades, b"zombie")), 10)
-            await commit(successor, outgoing((trades, b"after")), 10)
+                    await send(zombie, (trades, b"zombie"))
+            await send(successor, (trades, b"after"))
     assert await values(site, trades) == [b"before", b"after"]
 
 
@@ -124,7 +124,7 @@ async def test_a_broker_outage_is_ridden_out_and_hangs_no_stop(tmp_path):
         async with site.kafka.producer(transactional_id="test") as producer:
             broker.kill()
             with pytest.raises((TimeoutError, KafkaError)):
-                await commit(producer, outgoing((site.topics.trades, b"never")), 1)
+                await send(producer, (site.topics.trades, b"never"), timeout=1)
         await until(lambda: len(asyncio.all_tasks()) <= tasks, 10, "the client's tasks to end")
         assert await leaving.stop() == 0
         await until(lambda: not staying.workers())
