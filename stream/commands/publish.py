@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import typer
 
-from schemas.text import printable
 from stream.commands.options import REFUSED, ConfigFile, Kafka, Overrides, Prefix, configure
 from stream.files import options as reading
 
@@ -25,6 +24,7 @@ def command(
 ) -> None:
     """Send files' events to Kafka. The daemon takes them in the same order as `replay`."""
     from schemas.records import Record
+    from stream.files.notes import watching
     from stream.files.reading import read_files
     from stream.kafka.errands import run_errand
     from stream.kafka.publishing import publish
@@ -39,21 +39,20 @@ def command(
         columns=column,
         date_order=date_order,
     )
-    records, refused = read_files(files, options=options), 0
+    refused = 0
 
-    def reported() -> Iterator[Record]:
+    def reported(records: Iterator[Record]) -> Iterator[Record]:
         nonlocal refused
         for record in records:
-            # The wall clock is read for each record, since a pipe may run for days.
-            if record.time > (now := time.time_ns() // 1000):
-                record.parse(now=now)
-            if refusal := record.refusal:
+            if record.refusal:
                 refused += 1
-                print(printable(f"{record.source}:{record.position}: {refusal}"), file=sys.stderr)
+                notes.write(notes.describe(record))
             yield record
 
-    advice = "Some events may have been sent. Publishing again is safe: repeats have no effect"
-    sent = run_errand(settings, lambda kafka, topics: publish(kafka, topics, reported()), advice)
+    advice = "Some events may have been sent. Publish the same files again: repeats have no effect"
+    with watching(files) as notes:
+        read = read_files(files, now=lambda: time.time_ns() // 1000, options=options, notes=notes)
+        sent = run_errand(settings, lambda k, topics: publish(k, topics, reported(read)), advice)
     note = f", of which the daemon will refuse at least {refused:,}" if refused else ""
     print(f"Sent {sent:,} records{note}.", file=sys.stderr)
     raise typer.Exit(REFUSED if refused else 0)

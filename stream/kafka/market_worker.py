@@ -127,7 +127,7 @@ class MarketWorker(Worker):
             progress = self.store.progress
             if book.serial != serial and latest >= progress.event_time:
                 progress.event_time, progress.event_wall = min(latest, book.clock), _wall()
-            if self.feed.is_drained():
+            if not self.feed.has_backlog():
                 break
             self._stage()
             if earliest(lanes) is None or await self.breathe():

@@ -4,6 +4,7 @@ from typing import Any, Final
 
 from processors.market.market import Market
 from schemas.records import Record
+from schemas.times import NEVER
 
 REDRIVE_HEADER: Final = "tazmin-redrive"
 
@@ -15,29 +16,33 @@ class Lane:
         self.topic = topic
         self.partition = partition
         self.fetched_to = offset
-        self.is_drained = False  # the broker has nothing past `fetched_to`, as of just now
+        self.drained_ms = 0  # when the broker last said that it has nothing past `fetched_to`
         self.head: Record | None = None
+        self.head_ms = 0  # when the head was fetched
         self.waiting_bytes = 0
         self._default_type = default_type
-        self._waiting: list[Any] = []  # last first
+        self._waiting: list[Any] = []  # fetched with the head, last first
+        self._later: list[tuple[int, list[Any]]] = []
 
     def offset(self) -> int:
         """The next one to be taken."""
         return self.fetched_to if self.head is None else self.head.position
 
-    def extend(self, records: list[Any], now: int) -> None:
+    def extend(self, records: list[Any], fetched_ms: int, now: int) -> None:
         for record in records:
             size: int = record.serialized_value_size
             self.waiting_bytes += size + 100
-        self._waiting = records[::-1] + self._waiting
+        self._later.append((fetched_ms, records[::-1]))
         if self.head is None:
             self.advance(now)
 
     def advance(self, now: int) -> None:
         """Parse the next record. A refused one has time 0, so it cannot block its partition."""
         if not self._waiting:
-            self.head = None
-            return
+            if not self._later:
+                self.head = None
+                return
+            self.head_ms, self._waiting = self._later.pop(0)
         fetched = self._waiting.pop()
         raw: bytes | None = fetched.value
         self.waiting_bytes -= (-1 if raw is None else len(raw)) + 100
@@ -53,17 +58,20 @@ class Lane:
 
 
 def earliest(lanes: list[Lane]) -> Lane | None:
-    """The lane whose head comes next; of equal times, the first. None if we must wait."""
+    """The lane whose head comes next; of equal times, the first. None if we must wait.
+
+    An empty lane holds nobody up if it was still empty when that head was fetched. An older word
+    will not do: partitions are not all fetched together.
+    """
     best: Lane | None = None
-    best_time = 0
+    best_time, drained_ms = 0, NEVER
     for lane in lanes:
         head = lane.head
         if head is None:
-            if not lane.is_drained:
-                return None
+            drained_ms = min(drained_ms, lane.drained_ms)
         elif best is None or head.time < best_time:
             best, best_time = lane, head.time
-    return best
+    return best if best is not None and best.head_ms <= drained_ms else None
 
 
 def take_some(market: Market, lanes: list[Lane], most: int, now: int) -> tuple[int, int]:

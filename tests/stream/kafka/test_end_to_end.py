@@ -13,7 +13,7 @@ import pytest
 from schemas import limits
 from tests.rig import QUICK, Site, until
 from tests.simulated import simulated_week
-from tests.support import CASES, assert_agrees_with_case, facts, of, run, shared, tazmin
+from tests.support import CASES, assert_agrees_with_case, facts, of, run, shared, states, tazmin
 
 
 def at(hour, day="2019-10-16"):
@@ -243,7 +243,40 @@ async def test_publish_sends_bad_lines_too_and_exits_1(site):
         "publish", "-", stdin=json.dumps(cash("1")) + '\n{"type": "cash"}\n', env=site.env()
     )
     assert result.returncode == 1
-    assert ":2: time: is missing" in result.stderr
+    assert "line 2: time: is missing" in result.stderr
     site.start()
     await site.caught_up()
     assert [reject["reason"] for reject in await site.messages("rejects")] == ["missing_field"]
+
+
+async def test_the_real_option_chain_with_simulated_accounts_runs_through_the_daemon(site):
+    chain = shared("data/tse-option-chain-2024-03-18.csv")
+    imported = tazmin("import", "--date", "2024-03-18", chain)
+    assert imported.returncode == 0, imported.stderr
+    events, pick = [json.loads(line) for line in imported.stdout.splitlines()], random.Random(1)
+    priced = [event for event in events if event["type"] == "official_price"]
+    accounts = [f"A{number}" for number in range(300)]
+    for account in accounts:
+        events.append(cash("1", amount=10**7, account=account) | {"time": "2024-03-18T09:00:00"})
+    for number, series in enumerate(pick.choices(priced, k=3_000)):
+        buyer, seller = pick.sample(accounts, 2)
+        fields = {
+            "symbol": series["symbol"],
+            "price": series["price"],
+            "buyer": buyer,
+            "seller": seller,
+        }
+        events.append(trade("", number, **fields) | {"time": "2024-03-18T10:00:00"})
+    site.start()
+    published = tazmin("publish", "-", stdin="\n".join(map(json.dumps, events)), env=site.env())
+    assert published.returncode == 0, published.stderr
+    await site.caught_up()
+    expected = run(events, batch=1000)
+    assert len({rate["symbol"] for rate in of(expected, "rate")}) == 1_996
+    assert of(expected, "margin_call")
+
+    async def states_agree():
+        return states(await site.messages("rates", "margins")) == states(expected)
+
+    await until(states_agree)
+    assert facts(await site.messages()) == facts(expected)

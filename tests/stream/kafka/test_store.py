@@ -59,8 +59,9 @@ def test_the_log_stays_bounded_and_whole_through_sweeps_and_restarts():
 
 def test_a_delta_of_many_megabytes_goes_in_records_under_one():
     log = Log()
+    log.commit({})
     log.commit({"big": "x" * 3_000_000})
-    assert len(log.records) == 4
+    assert len(log.records) == 1 + 4
     assert max(len(value) for _, _, value in log.records) < 2**20
     assert len(log.read().tables["rows"]["big"]) == 3_000_002
 

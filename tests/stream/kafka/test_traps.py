@@ -3,15 +3,17 @@
 import asyncio
 import signal
 
+import orjson
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
 from schemas.refusal import SetupError
+from schemas.times import NEVER, local
 from stream.kafka.clients import BROKER_ERRORS, Kafka
 from stream.kafka.feed import Feed
-from stream.kafka.merge import Lane
+from stream.kafka.merge import Lane, earliest
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.ranges import read_range, span_of
 from stream.kafka.topics import create_missing
@@ -93,7 +95,30 @@ async def test_input_is_fetched_only_a_bounded_way_ahead_of_a_slow_market(site):
         for _ in range(30):
             await feed.poll(20)
     assert lane.fetched_to < 400
-    assert not lane.is_drained
+    assert not feed.is_drained()
+
+
+async def test_a_partition_that_was_drained_earlier_holds_up_what_was_fetched_since(site):
+    """While a fetched record waits, aiokafka leaves its partition out of the next fetches."""
+
+    def clock(hour):
+        return {"type": "clock", "time": f"2019-10-16T{hour}:00:00"}
+
+    await site.send([clock(10)], site.topics.trades)
+    lanes = [Lane(topic, 0, None, 0) for topic in (site.topics.prices, site.topics.trades)]
+    hours = []
+    async with site.kafka.consumer() as consumer, site.kafka.producer() as producer:
+        feed = Feed(site.kafka, consumer, lanes)
+        await asyncio.sleep(0.3)  # as when the market is busy with a commit
+        await producer.send_and_wait(site.topics.trades, orjson.dumps(clock(11)))
+        await producer.send_and_wait(site.topics.prices, orjson.dumps(clock(18)))
+        await asyncio.sleep(0.3)
+        while len(hours) < 3:
+            await feed.poll(50)
+            while lane := earliest(lanes):
+                hours.append(local(lane.head.time).hour)
+                lane.advance(NEVER)
+    assert hours == [10, 11, 18]
 
 
 async def test_a_ledger_frozen_past_its_session_doubles_nothing(site):
