@@ -168,10 +168,14 @@ async def scraped(daemon, name, *labels):
 async def until_equal(actual, expected, timeout=60):
     """Polls a coroutine function, and shows the difference if it never gives what is expected."""
 
-    async def is_equal():
-        return await actual() == expected
+    last = None
 
-    with suppress(TimeoutError):
+    async def is_equal():
+        nonlocal last
+        last = await actual()
+        return last == expected
+
+    try:
         await until(is_equal, timeout)
-    last = await actual()
-    assert last == expected, f"{last!r} is not {expected!r}"
+    except TimeoutError:
+        raise AssertionError(f"{last!r} is not {expected!r}") from None

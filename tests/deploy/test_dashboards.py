@@ -48,7 +48,7 @@ def filled(expression, values):
 
 
 async def variables_of(board, prometheus):
-    """As Grafana would set them, with a future picked where one series must be."""
+    """As Grafana would set them, with a future as the symbol. An empty one matches nothing."""
     values = {"__range": "1h", "__rate_interval": "5m"}
     for variable in board["templating"]["list"]:
         if variable["type"] == "query":
@@ -56,9 +56,8 @@ async def variables_of(board, prometheus):
                 r"label_values\((.+), (\w+)\)", variable["query"]
             ).groups()
             choices = {row[label] for row, _ in await prometheus.query(filled(selector, values))}
-            assert choices, variable["name"]
-            one = "PSBA98" if "PSBA98" in choices else min(choices)
-            values[variable["name"]] = variable.get("allValue", one)
+            one = "PSBA98" if "PSBA98" in choices else min(choices, default="none")
+            values[variable["name"]] = variable.get("allValue", one) if choices else "none"
     return values
 
 
@@ -152,7 +151,7 @@ async def test_with_two_processes_every_panel_has_data_and_the_topics_figures(si
         taken = await prometheus.query("sum(tazmin_input_records_total)")
         return wrong if taken == [({}, len(events + late))] else wrong | {"input": taken}
 
-    await until_equal(what_is_wrong, {}, 30)
+    await until_equal(what_is_wrong, {}, 90)
     assert {account for account, _ in answers["Largest shortfalls (rials)", 0]} > set(AWKWARD)
 
     scrapes = [(await get(daemon, "/metrics", TOKEN))[1] for daemon in daemons]

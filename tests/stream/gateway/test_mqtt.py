@@ -249,9 +249,10 @@ async def test_metrics_and_mqtt_go_on_after_kafka_restarts(tmp_path, mosquitto):
 
         async def called():
             issued = (await scraped(daemon, "tazmin_calls_total", "action"))["issued",]
-            return issued, (await scraped(daemon, "tazmin_accounts", "status")).get(("call",))
+            in_call = (await scraped(daemon, "tazmin_accounts", "status")).get(("call",))
+            return issued, in_call, len(await mosquitto.retained(f"{site.prefix}/accounts/+"))
 
-        await until_equal(called, (9, 9))
+        await until_equal(called, (9, 9, 9))
         assert len(daemon.logs("cannot read Kafka")) <= 6
         assert not daemon.logs("bug")
     finally:
