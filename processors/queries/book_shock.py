@@ -14,7 +14,7 @@ from processors.ledger.ledger import Ledger
 from processors.queries.scenario import Scenario, names_in
 from processors.queries.scratch import load_ledger, load_market
 from processors.queries.snapshot import Snapshot, Work
-from schemas.journal import Batch
+from schemas.journal import Batch, SeriesTerms, decode_steps
 from schemas.messages import MarginCall
 from schemas.queries import BookOutcome, Called, WhatIf
 from schemas.stored import AccountRow
@@ -120,7 +120,9 @@ def _is_safe(row: AccountRow, worst: dict[int, _Worst]) -> bool:
 
 
 def _try(snapshot: Snapshot, names: list[str], batches: list[Batch]) -> Work[list[Called]]:
-    ledger = yield from load_ledger(snapshot, names)
+    rows = snapshot.ledger["accounts"]
+    held = {id for name in names for id in _decode_account(rows[name]).positions[::3]}
+    ledger = yield from load_ledger(snapshot, names, held | _named_in(batches))
     for batch in batches:
         yield
         yield from ledger.apply(batch)
@@ -144,6 +146,14 @@ def _try(snapshot: Snapshot, names: list[str], batches: list[Batch]) -> Work[lis
     _discard(ledger)
     yield
     return called
+
+
+def _named_in(batches: list[Batch]) -> set[int]:
+    series = set()
+    for step in [step for batch in batches for step in decode_steps(batch.steps)]:
+        series |= set(step.quotes[::3])
+        series |= {one.id for one in step.changes or () if isinstance(one, SeriesTerms)}
+    return series
 
 
 def _discard(ledger: Ledger) -> None:

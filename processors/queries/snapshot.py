@@ -1,7 +1,7 @@
 """The stored rows that queries read.
 
-Every query is a generator. It yields after a few milliseconds' work at most, so that its caller
-can let the stream go on, and returns its answer.
+Every query is a generator. It yields between short stretches of work, so that its caller can let
+the stream go on, and returns its answer.
 """
 
 from collections.abc import Generator, Iterable

@@ -12,14 +12,17 @@ _ANSWER_SECONDS = 5
 
 
 class Monitor:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, stop: asyncio.Event) -> None:
         self._kafka = context.kafka
         self._states = context.telemetry.states
+        self._stop = stop
         self._is_reachable = False
         self._failed_at: dict[str, float] = {}  # the first failure since each part last ran
 
     def readiness(self) -> Health:
         """The broker answers, and every part runs or stands by."""
+        if self._stop.is_set():
+            return Health(False, ["the process is stopping"], dict(self._states))
         waiting = {
             name: state
             for name, state in self._states.items()

@@ -1,6 +1,7 @@
 """Where HTTP listens."""
 
 import errno
+import logging
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -51,6 +52,7 @@ def address_of(listener: socket.socket) -> str:
 
 @asynccontextmanager
 async def serving(app: web.Application, listener: socket.socket) -> AsyncIterator[None]:
+    logging.getLogger("aiohttp").setLevel(logging.CRITICAL + 1)  # it quotes malformed headers
     # No access log, since paths name accounts. A query ends when its client goes away.
     runner = web.AppRunner(
         app, access_log=None, shutdown_timeout=_CLOSE_SECONDS, handler_cancellation=True

@@ -36,7 +36,7 @@ class Gateway:
         on_loopback = is_loopback(self._listener.getsockname()[0])
         if not on_loopback and not settings.http_token:
             log.warning("HTTP listens beyond loopback with no http_token, so it hides all accounts")
-        monitor = Monitor(context)
+        monitor = Monitor(context, stop)
         self._routes = Routes(Access(settings.http_token, on_loopback), monitor)
         self._routes.registries.append(context.telemetry.registry)
         self._endless: dict[str, Part] = {"health": monitor.run}  # these are cancelled

@@ -66,6 +66,7 @@ async def test_a_bad_request_gets_a_4xx_that_names_the_cause(brokerless):
         ("/what-if", b" " * (BODY_BYTES + 1), (413, "too_large")),
     ]:
         assert await caller.reason(path, body) == wanted, path
+    assert (await caller.call("/what-if", b"{}", **{"Content-Encoding": "gzip"}))[0] == 400
     assert not daemon.logs("bug")
 
 
@@ -131,7 +132,7 @@ async def test_wrong_mqtt_settings_stop_the_start(brokerless):
 
 async def test_a_part_that_keeps_failing_makes_the_process_unhealthy(broker, tmp_path):
     site, telemetry = Site(broker, tmp_path, watchdog_seconds=1), Telemetry()
-    monitor = Monitor(Context(site.kafka, site.topics, None, telemetry))
+    monitor = Monitor(Context(site.kafka, site.topics, None, telemetry), asyncio.Event())
     task = asyncio.create_task(monitor.run())
     telemetry.set_state("market", "standby")
     await until(lambda: monitor.readiness().ok)

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import signal
 
@@ -30,6 +31,27 @@ async def test_with_two_workers_either_answers_for_any_account(site):
             assert total == published["margin", name]["required"]
             assert figures(account) == figures(published["margin", name])
         assert await caller.reason("/accounts/nobody") == (404, "unknown_account")
+
+
+async def test_every_answer_during_a_stream_is_of_one_moment(site):
+    caller = await Caller.of(site.start())
+    await site.send([*share(), cash(10**9), position("CALL", -1)])
+    await caller.reaches("/accounts/A", 200)
+    seen = set()
+
+    async def feed():
+        for price in range(5_500, 25_000, 500):
+            await site.send([event("price", underlying="ذوب آهن", price=price)])
+
+    feeding = asyncio.create_task(feed())
+    while not feeding.done():
+        for line in (await caller.explain("A"))["positions"]:
+            # The price is the market's figure, and the margin is the ledger's.
+            initial = (line["underlying_price"] // 500 + 1) * 100_000
+            assert line["required"] == initial + 300_000
+            seen.add(line["underlying_price"])
+    await feeding
+    assert len(seen) > 2
 
 
 async def test_a_what_if_changes_nothing_and_equals_sending_its_events_to_kafka(site):

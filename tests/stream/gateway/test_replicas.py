@@ -13,7 +13,7 @@ def market_log(monkeypatch, slice_rows):
     """A week as the market's worker stores it, with many sweeps, and its state at each batch."""
     monkeypatch.setattr(store, "_SMALLEST_LOG", 0)
     monkeypatch.setattr(store, "_GROWTH", 1)
-    monkeypatch.setattr(store, "_SMALLEST_SLICE", slice_rows)
+    monkeypatch.setattr(store, "_SLICE", slice_rows)
     book, events = Book([]), simulated_week(accounts=8, per_day=60)
     market, log, states = book.engine.market, [], {}
     writer = Store(Replica("state"), market.sweep)
@@ -42,7 +42,7 @@ def unsettled(rows):
 
 
 def test_the_market_can_go_back_to_any_recent_batch_through_sweeps(monkeypatch):
-    for slice_rows in (50, 10**6):
+    for slice_rows in (10, 10**6):
         log, states, floor = market_log(monkeypatch, slice_rows)
         replica = read(log)
         assert floor and len(states) > 40
@@ -52,7 +52,7 @@ def test_the_market_can_go_back_to_any_recent_batch_through_sweeps(monkeypatch):
 
 
 def test_a_trimmed_log_is_whole_only_after_a_full_sweep(monkeypatch):
-    log, states, floor = market_log(monkeypatch, 50)
+    log, states, floor = market_log(monkeypatch, 10)
     assert not read(log[: floor + 1], floor).is_whole
     assert not read(log, floor + 1).is_whole
     replica = read(log, floor)
@@ -62,7 +62,7 @@ def test_a_trimmed_log_is_whole_only_after_a_full_sweep(monkeypatch):
 
 def test_history_is_bounded_however_far_a_ledger_is_behind(monkeypatch):
     monkeypatch.setattr(replicas, "_HISTORY_BYTES", 50_000)
-    log, states, _ = market_log(monkeypatch, 50)
+    log, states, _ = market_log(monkeypatch, 10)
     replica = read(log)
     kept = [batch for batch in states if replica.as_of(batch)]
     assert 1 < len(kept) < len(states)
