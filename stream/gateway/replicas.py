@@ -62,9 +62,9 @@ class Replica:
             changes[name] = dict(zip(rows, map(bytes, rows.values()), strict=True))
             if delta.begins_sweep and delta.ends_sweep:  # it replaces the whole state
                 changes[name] |= dict.fromkeys(self.rows[name].keys() - rows.keys(), _DELETED)
-        self._apply(changes)
         self._saw_sweep_begin |= delta.begins_sweep
         self.is_whole |= self._saw_sweep_begin and delta.ends_sweep
+        self._apply(changes)
 
     def _apply(self, changes: Rows) -> None:
         _write(self.rows, changes)
@@ -107,6 +107,7 @@ class MarketReplica(Replica):
         super().__init__(topic, start)
         self._history: deque[_Undo] = deque()
         self._history_bytes = 0
+        self._was_whole = False  # before the delta in hand, so that it is worth going back to
         self._first_day = 0  # of the oldest unsettled tape
 
     def as_of(self, batches: int) -> Rows | None:
@@ -129,11 +130,12 @@ class MarketReplica(Replica):
 
     def _apply(self, changes: Rows) -> None:
         self._drop_settled_trades(changes)
-        if self.is_whole and self.batches:
+        if self._was_whole and self.batches:
             self._remember(changes)
         super()._apply(changes)
         head = decode(self.rows["head"]["market"], MarketHead)
         self.batches, self.partitions = head.batches, head.partitions
+        self._was_whole = self.is_whole
 
     def _remember(self, changes: Rows) -> None:
         old: Rows = {}
