@@ -20,7 +20,8 @@ lint: .venv/.dev
 
 services:
 	deploy/local-kafka install
-	deploy/install-packages --for mosquitto=mosquitto promtool=prometheus openssl=openssl gcc=gcc git=git
+	deploy/install-packages --for mosquitto=mosquitto promtool=prometheus openssl=openssl \
+		systemd-analyze=systemd gcc=gcc git=git
 
 chaos: .venv/.dev  ## Over 100 seeded faults; SEED=n picks others
 	$(BIN)/python -m tests.chaos --seed $(or $(SEED),1)
@@ -31,6 +32,13 @@ fuzz: .venv/.dev  ## Ten minutes of atheris on the parser
 
 bench: .venv-bench/.installed  ## The benchmarks, on a compiled install; ONLY=name picks some
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
+
+generate: .venv/.dev  ## Rewrite all that is generated from the types
+	$(BIN)/python -m schemas.json_schema
+	$(BIN)/python -m stream.gateway.asyncapi > docs/asyncapi.json
+	$(BIN)/python -m stream.gateway.openapi > docs/openapi.json
+	$(BIN)/python -m deploy.grafana.generate
+	$(BIN)/python -m stream.demo.picture docs/demo.svg
 
 lock:  ## Pin today's newest dependencies
 	$(BIN)/python -m pip install --quiet uv

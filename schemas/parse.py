@@ -11,9 +11,12 @@ from schemas import limits
 from schemas.events import EVENT_TYPES, Event
 from schemas.numbers import parse_whole
 from schemas.refusal import Refusal
-from schemas.text import clean, fold, has_controls, quoted, spelling
+from schemas.text import clean, fold, has_controls, printable, quoted, spelling
 from schemas.times import parse_day, parse_time
 
+# A file's cell that cannot be read is sent as {"refused": cause}. No field takes an object, so the
+# daemon refuses the row just as `replay` does, and for the same cause.
+REFUSED: Final = "refused"
 _BYTE_ORDER_MARK: Final = b"\xef\xbb\xbf"
 _FLAGS: Final = {"true": True, "yes": True, "1": True, "بله": True} | {
     "false": False,
@@ -170,10 +173,15 @@ def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
         try:
             values.append(field.read(value))
         except Refusal as refusal:
-            raise Refusal(refusal.reason, refusal.message, field.name) from None
+            raise Refusal(refusal.reason, _cause(value, refusal), field.name) from None
     build: Any = EVENT_TYPES[name]
     event: Event = build(*values)
     return event
+
+
+def _cause(value: object, refusal: Refusal) -> str:
+    cause = value.get(REFUSED) if isinstance(value, dict) else None
+    return printable(cause[:500]) if isinstance(cause, str) else refusal.message
 
 
 def _type_name(stated: object, default_type: str | None) -> str:

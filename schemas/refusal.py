@@ -24,6 +24,7 @@ Reason = Literal[
     "not_in_the_money",
     "not_allowed",
     "limit_exceeded",
+    "internal_error",
 ]
 
 

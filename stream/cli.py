@@ -3,16 +3,44 @@
 import io
 import os
 import sys
-from importlib import import_module
+import traceback
+from collections.abc import Callable
+from functools import wraps
 from importlib.metadata import version as installed_version
-from importlib.util import find_spec
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from schemas.refusal import SetupError
 from schemas.text import printable
+from stream.commands import (
+    demo,
+    explain,
+    import_,
+    publish,
+    reconcile,
+    redrive,
+    repartition,
+    replay,
+    run,
+    settle,
+    what_if,
+)
 from stream.commands.options import CANNOT_RUN
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo.command,
+    "run": run.command,
+    "replay": replay.command,
+    "publish": publish.command,
+    "settle": settle.command,
+    "import": import_.command,
+    "reconcile": reconcile.command,
+    "explain": explain.command,
+    "what-if": what_if.command,
+    "redrive": redrive.command,
+    "repartition": repartition.command,
+}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -23,21 +51,21 @@ app = typer.Typer(
 )
 
 
-COMMANDS: tuple[str, ...] = (
-    "demo",
-    "run",
-    "replay",
-    "publish",
-    "settle",
-    "import_",
-    "reconcile",
-    "explain",
-)
-COMMANDS += ("what_if", "redrive", "repartition")
-for _name in COMMANDS:
-    if find_spec(f"stream.commands.{_name}"):
-        _module = import_module(f"stream.commands.{_name}")
-        app.command(_name.strip("_").replace("_", "-"))(_module.command)
+def _may_be_cut_short(command: Callable[..., None]) -> Callable[..., None]:
+    """As by `| head`. Typer would exit with 1, which here means that input was refused."""
+
+    @wraps(command)
+    def guarded(**options: Any) -> None:
+        try:
+            command(**options)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+    return guarded
+
+
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_may_be_cut_short(_command))
 
 
 def _show_version(asked: bool) -> None:
@@ -60,10 +88,11 @@ def main() -> None:
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app()
+        app(prog_name="tazmin")
     except SetupError as error:
         lines = [printable(line) for line in str(error).split("\n")]
         print("tazmin: " + "\n".join(lines), file=sys.stderr)
         sys.exit(CANNOT_RUN)
-    except BrokenPipeError:  # as in `tazmin replay --json FILE | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception:
+        traceback.print_exc()
+        sys.exit(CANNOT_RUN)

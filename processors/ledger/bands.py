@@ -20,6 +20,7 @@ class Band:
 class BandHeap:
     def __init__(self) -> None:
         self.bands: list[Band] = []
+        self.nearest = 0  # the first band's edge, kept here to spare a cache miss on every quote
 
     def place(self, band: Band, edge: int) -> None:
         band.edge = edge
@@ -38,11 +39,9 @@ class BandHeap:
         band.slot = -1
 
     def pop_crossed(self, level: int) -> Band | None:
-        if not self.bands:
+        if self.nearest >= level or not self.bands:
             return None
         band = self.bands[0]
-        if band.edge >= level:
-            return None
         self.remove(band)
         return band
 
@@ -68,3 +67,4 @@ class BandHeap:
             slot = below
         bands[slot] = band
         band.slot = slot
+        self.nearest = bands[0].edge

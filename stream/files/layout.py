@@ -6,13 +6,12 @@ from hashlib import blake2b
 from typing import TypeVar
 
 from schemas.numbers import parse_whole
-from schemas.parse import FIELDS, parse_flag
+from schemas.parse import FIELDS, REFUSED, parse_flag
 from schemas.refusal import Refusal
 from schemas.text import fold, quoted
 from schemas.times import day_of, iso, iso_date
 from stream.files import cells
 from stream.files.headers import Header
-from stream.files.notes import REFUSED
 from stream.files.options import Reading
 from stream.files.rows import Row
 from stream.files.vocabulary import choice

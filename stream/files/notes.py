@@ -8,14 +8,11 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from schemas.messages import Reject
-from schemas.parse import load_object
+from schemas.parse import REFUSED, load_object
 from schemas.records import Record
 from schemas.refusal import Refusal
 from schemas.text import printable
 
-# A cell that cannot be read is sent as {"refused": cause}. No field takes an object, so the daemon
-# refuses the row just as `replay` does, and the cause travels in the reject's original bytes.
-REFUSED = "refused"
 _LARGE_BYTES = 1_000_000
 _MOST_REMARKS = 50
 

@@ -5,11 +5,10 @@ from decimal import Decimal
 
 import msgspec
 
-from schemas.parse import FIELDS, load_object
+from schemas.parse import FIELDS, REFUSED, load_object
 from schemas.refusal import Refusal, SetupError
 from schemas.text import quoted
 from stream.files.headers import Header
-from stream.files.notes import REFUSED
 from stream.files.options import Reading
 from stream.files.rows import Row
 from stream.files.shapes import chosen

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from schemas.parse import FIELDS
+from schemas.parse import FIELDS, REFUSED
 from schemas.text import clean, quoted
 from stream.files.cells import time_of_day
 from stream.files.headers import Header
 from stream.files.layout import EXTRAS, MOVEMENTS, Fields, Layout
-from stream.files.notes import REFUSED
 from stream.files.options import Reading
 from stream.files.rows import Row
 from stream.files.shapes import chosen

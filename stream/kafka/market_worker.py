@@ -91,6 +91,7 @@ class MarketWorker(Worker):
                 offset = start
             default_type = self.topics.default_type(partition.topic)
             lanes.append(Lane(partition.topic, partition.partition, default_type, offset))
+            lanes[-1].poisonous = self.context.poisonous.setdefault(partition, set())
         return lanes
 
     def _report_loss(self, partition: TopicPartition, offset: int, start: int, end: int) -> None:
@@ -122,7 +123,7 @@ class MarketWorker(Worker):
         clock, taken, began = book.clock, 0, time.monotonic()
         while time.monotonic() - began < _BATCH_SECONDS:
             serial = book.serial
-            count, latest = take_some(self.market, lanes, _SLICE, _wall())
+            count, latest = self._take_some()
             taken += count
             progress = self.store.progress
             if book.serial != serial and latest >= progress.event_time:
@@ -139,6 +140,17 @@ class MarketWorker(Worker):
         rates_wait = book.rates_due and time.monotonic() - self._rates_at >= _RATE_SECONDS
         if taken or book.clock != clock or book.outbox.alerts or rates_wait or self.owes_commit():
             await self._commit(taken)
+
+    def _take_some(self) -> tuple[int, int]:
+        try:
+            return take_some(self.market, self.feed.lanes, _SLICE, _wall())
+        except Exception as error:
+            # A bug that one record sets off must not stop the stream: the next worker refuses it.
+            # One in the schedule is no record's fault, so refusing records would not help.
+            lane = earliest(self.feed.lanes)
+            if lane and lane.head and lane.head.time < self.market.book.next_instant:
+                lane.poisonous.add(lane.head.position)
+            raise RuntimeError("the market failed") from error
 
     def _pass_time(self) -> None:
         """The one use of wall time: with all input drained, a quiet feed still settles."""

@@ -4,6 +4,7 @@ from typing import Any, Final
 
 from processors.market.market import Market
 from schemas.records import Record
+from schemas.refusal import Refusal
 from schemas.times import NEVER
 
 REDRIVE_HEADER: Final = "tazmin-redrive"
@@ -20,6 +21,7 @@ class Lane:
         self.head: Record | None = None
         self.head_ms = 0  # when the head was fetched
         self.waiting_bytes = 0
+        self.poisonous: set[int] = set()  # offsets that made the market fail
         self._default_type = default_type
         self._waiting: list[Any] = []  # fetched with the head, last first
         self._later: list[tuple[int, list[Any]]] = []
@@ -54,7 +56,11 @@ class Lane:
         for name, value in fetched.headers:
             if name == REDRIVE_HEADER and value:
                 record.redrives = value[:300].decode(errors="replace")
-        self.head = record.parse(self._default_type, now)
+        self.head = record
+        if self.poisonous and record.position in self.poisonous:
+            record.refusal = Refusal("internal_error", "the record set off a bug; see the log")
+        else:
+            record.parse(self._default_type, now)
 
 
 def earliest(lanes: list[Lane]) -> Lane | None:

@@ -15,8 +15,12 @@ _DAY_MS = 86_400_000
 _SEGMENTS = {"segment.bytes": str(64 * 2**20), "segment.ms": str(_DAY_MS)}
 # We delete what is no longer needed ourselves, and the broker must delete nothing else.
 _OWN = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1", **_SEGMENTS}
-_COMPACTED = {"cleanup.policy": "compact", **_SEGMENTS, "segment.ms": "600000"}
 _MONTH = {"retention.ms": str(30 * _DAY_MS)}  # outlasts Nowruz
+_COMPACTED = _SEGMENTS | {
+    "cleanup.policy": "compact",
+    "segment.ms": "600000",  # the open segment is never compacted
+    "delete.retention.ms": str(30 * _DAY_MS),  # a reader that was away must still see tombstones
+}
 
 
 class Topics:

@@ -49,6 +49,7 @@ class Context:
     telemetry: Telemetry
     started_wall: int = field(default_factory=lambda: time.time_ns() // 1000)
     timeouts: dict[str, float] = field(default_factory=dict)  # by worker, where it was too short
+    poisonous: dict[tuple[str, int], set[int]] = field(default_factory=dict)  # input offsets
 
 
 class Worker(ABC):

@@ -1,5 +1,7 @@
 import json
 import logging
+import subprocess
+import sys
 
 import pytest
 
@@ -81,3 +83,13 @@ def test_logs_hold_neither_secrets_nor_terminal_controls(capsys, monkeypatch):
 def test_every_setting_is_in_the_manual():
     page = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
     assert [name for name in Settings.__struct_fields__ if f"`{name}`" not in page] == []
+
+
+def test_output_cut_short_by_its_reader_is_no_error():
+    command = [sys.executable, "-m", "stream", "demo", "--events", "-"]
+    with subprocess.Popen(
+        command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as demo:
+        assert demo.stdout.readline().startswith(b"{")
+        demo.stdout.close()
+        assert (demo.wait(), demo.stderr.read()) == (0, b"")

@@ -9,16 +9,22 @@ from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
+from processors.market import backoffice, market
+from schemas.events import Cash
 from schemas.refusal import SetupError
+from schemas.rulebook import load_rulebook
 from schemas.times import NEVER, local
 from stream.kafka.clients import BROKER_ERRORS, Kafka
 from stream.kafka.feed import Feed
+from stream.kafka.market_worker import MarketWorker
 from stream.kafka.merge import Lane, earliest
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.ranges import read_range, span_of
 from stream.kafka.topics import create_missing
 from stream.kafka.transactions import commit
+from stream.kafka.worker import Context
 from stream.settings import Settings
+from stream.telemetry import Telemetry
 from tests.chaos import WEIGHTS, chaos
 from tests.rig import QUICK, Broker, Site, until
 from tests.simulated import simulated_week
@@ -119,6 +125,29 @@ async def test_a_partition_that_was_drained_earlier_holds_up_what_was_fetched_si
                 hours.append(local(lane.head.time).hour)
                 lane.advance(NEVER)
     assert hours == [10, 11, 18]
+
+
+async def test_a_record_that_sets_off_a_bug_is_refused_and_causes_no_crash_loop(site, monkeypatch):
+    def buggy(book, event):
+        backoffice.on_cash(book, event)
+        assert event.id != "poison"  # after the book has changed
+
+    monkeypatch.setitem(market._HANDLERS, Cash, buggy)
+    cash = {"type": "cash", "time": "2019-10-16T09:00:00", "account": "A", "amount": 5}
+    await site.send([cash | {"id": id} for id in ("1", "poison", "3")])
+    context = Context(site.kafka, site.topics, load_rulebook(), Telemetry())
+    with pytest.raises(RuntimeError, match="the market failed"):
+        await MarketWorker(context).run()
+    site.start("ledger")
+    successor = MarketWorker(context)
+    running = asyncio.create_task(successor.run())
+    await site.caught_up()
+    successor.stopping = True
+    await running
+    assert [(r["offset"], r["reason"]) for r in await site.messages("rejects")] == [
+        (1, "internal_error")
+    ]
+    assert (await site.messages("margins"))[-1]["cash"] == 10
 
 
 async def test_a_ledger_frozen_past_its_session_doubles_nothing(site):
