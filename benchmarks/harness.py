@@ -136,7 +136,12 @@ def job(
     script: str, *arguments: object, copies: int = 1
 ) -> Iterator[list["subprocess.Popen[str]"]]:
     """Run one of the scripts beside this file."""
-    command = [sys.executable, str(Path(__file__).with_name(script)), *map(str, arguments)]
+    command = [
+        sys.executable,
+        "-Wignore",
+        str(Path(__file__).with_name(script)),
+        *map(str, arguments),
+    ]
     processes = [
         subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(copies)
     ]

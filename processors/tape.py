@@ -2,12 +2,15 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from schemas.numbers import round_half_down, round_half_up, round_up
 from schemas.terms import Terms
 
 _PARTS_OF_A_CONTRACT: Final = {"whole": 1, "half": 2}
 
 
+@mypyc_attr(acyclic=True)
 class Print:
     """A trade on a tape. Tapes are ordered by time, then sequence, then arrival."""
 

@@ -132,7 +132,7 @@ AnyPosting = Fill | Deposit | Classify | Pledge | Deliver | Oblige
 
 
 class Batch(Entry, frozen=True):
-    """One market transaction's share for one partition."""
+    """Some steps of one market transaction, with one partition's postings."""
 
     number: int  # counts from 1, so that a gap shows
     partitions: int
@@ -140,6 +140,7 @@ class Batch(Entry, frozen=True):
     sent_ms: int  # the Kafka timestamp of its oldest input, for the latency metric alone
     steps: Raw  # encoded once for all partitions
     postings: list[AnyPosting]
+    is_last: bool = True  # of its transaction
 
 
 decode_batch = msgspec.json.Decoder(Batch).decode

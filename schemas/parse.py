@@ -107,10 +107,19 @@ FIELDS: Final = {name: _fields(kind) for name, kind in EVENT_TYPES.items()}
 def parse_name(value: object) -> str:
     """An account or an id."""
     if isinstance(value, str):
-        return _checked(clean(value), limits.NAME_LENGTH)
+        return value if _is_plain(value) else _checked(clean(value), limits.NAME_LENGTH)
     if isinstance(value, bool) or not isinstance(value, (int, Decimal)):
         raise Refusal("invalid_field", f"expected text or a number, got {quoted(value)}")
     return _checked(str(parse_whole(value)), limits.NAME_LENGTH)
+
+
+def _is_plain(name: str) -> bool:
+    if not 0 < len(name) <= limits.NAME_LENGTH:
+        return False
+    for index in range(len(name)):  # noqa: SIM110  (compiled, the loop is the quickest form)
+        if not 32 < ord(name[index]) < 127:
+            return False
+    return True
 
 
 _symbols: Final[dict[str, str]] = {}

@@ -79,7 +79,38 @@ def _from_number(value: object) -> int:
     return _from_text(str(number)) if 10_000_000 <= number < 100_000_000 else number * 1000
 
 
+class _LastMinute:
+    """Reads a usual time that differs from the one before only in its seconds."""
+
+    def __init__(self) -> None:
+        self.head = "\0" * 17  # up to the seconds
+        self.offset = ""
+        self.instant = 0
+
+    def read(self, value: str) -> int:
+        """0 if it is not such a time."""
+        end = len(value) - len(self.offset)
+        if not (end == 19 or (21 <= end <= 26 and value[19] == ".")):
+            return 0
+        if not value.startswith(self.head) or not value.endswith(self.offset):
+            return 0
+        micros = 0
+        for place in range(17, 26):
+            digit = ord(value[place]) - 48 if place < end else 0
+            if place != 19:
+                if digit < 0 or digit > 9:
+                    return 0
+                micros = micros * 10 + digit
+        return self.instant + micros if micros < MINUTE else 0
+
+
+_last_minute: Final = _LastMinute()
+
+
 def _from_text(value: str) -> int:
+    instant = _last_minute.read(value)
+    if instant:
+        return instant
     match = _USUAL.fullmatch(value)
     if match is None:
         return _from_any_text(value)
@@ -94,6 +125,7 @@ def _from_text(value: str) -> int:
         if len(_minutes) >= _KEPT_MINUTES:
             _minutes.clear()
         _minutes[head + offset] = minute
+    _last_minute.head, _last_minute.offset, _last_minute.instant = head + ":", offset, minute
     return minute + past_minute
 
 

@@ -15,13 +15,48 @@ _WIDEST: Final = 1 << (_SHIFT - 1)
 def arm(account: Account) -> None:
     """Watch whichever thresholds would change the account's status. It must be measured."""
     above_required = account.equity - account.required
+    account.reserve = -1
     if account.call is not None:
         _arm(account, False, -above_required - 1)
     elif above_required >= 0:
-        _arm(account, True, above_required)
+        account.reserve = _arm(account, True, above_required)
     else:
         _arm(account, True, account.equity - account.minimum)
         _arm(account, False, -above_required - 1)
+
+
+def absorb(position: Position, quantity: int, price: int, cash: int) -> bool:
+    """Book a fill with no need to judge the account, if it is sure to stay `ok`. Most are.
+
+    The reserve is equity less required margin with every level at the edge of its band. A fill
+    that leaves the position on its side changes that by an amount known from the position alone.
+    """
+    account, series, held = position.account, position.series, position.quantity
+    after = held + quantity
+    if account.reserve < 0 or account.to_judge or account.pledges is not None:
+        return False
+    if series.is_pooled or not held or not after or (held < 0) != (after < 0):
+        return False
+    reserve = account.reserve + cash
+    if position.charged:
+        band = position.rise if held < 0 else position.fall
+        if band is None or not series.level:
+            return False
+        if series.is_future:
+            worst = band.edge if held < 0 else -band.edge
+            reserve += quantity * (worst - price) * series.size
+            reserve -= (abs(after) - abs(held)) * series.required
+        else:
+            reserve += quantity * band.edge
+    if reserve < 0:
+        return False
+    account.reserve = reserve
+    account.cash += cash
+    position.quantity = after
+    position.charged = position.uncovered()
+    if series.is_future:
+        position.cost += quantity * price
+    return True
 
 
 def disarm(position: Position) -> None:
@@ -38,8 +73,8 @@ def _weight(position: Position) -> int:
     return position.charged * series.size if series.is_future else position.charged
 
 
-def _arm(account: Account, losses: bool, distance: int) -> None:
-    """Make sure that the losses (or gains) possible within the bands are at most `distance`."""
+def _arm(account: Account, losses: bool, distance: int) -> int:
+    """Keep the losses (or gains) possible within the bands to `distance`. Returns what is left."""
     taken = armed = unarmed = 0
     missing = False
     for position in account.positions:
@@ -56,9 +91,10 @@ def _arm(account: Account, losses: bool, distance: int) -> None:
             armed += weight * level
             taken += weight * (band.edge - level if on_rise else band.edge + level)
     if not missing and taken <= distance:
-        return
+        return distance - taken
     share = min(distance * _PORTION // max(armed + unarmed, 1), _WIDEST)
     keep = taken + ((unarmed * share) >> _SHIFT) <= distance
+    left = distance - taken if keep else distance
     for position in account.positions:
         if not position.charged:
             continue
@@ -74,7 +110,9 @@ def _arm(account: Account, losses: bool, distance: int) -> None:
         elif keep and band.slot >= 0:
             continue
         width = (series.level * share) >> _SHIFT
+        left -= _weight(position) * width
         if on_rise:
             series.rises.place(band, series.level + width)
         else:
             series.falls.place(band, width - series.level)
+    return left

@@ -9,7 +9,10 @@ Each series has a heap for rises and one for falls. A band knows its slot in the
 in place, so there are no stale entries. Edges of falls are negated, to make both heaps alike.
 """
 
+from mypy_extensions import mypyc_attr
 
+
+@mypyc_attr(acyclic=True)
 class Band:
     def __init__(self, account: int) -> None:
         self.account = account  # its index in the ledger

@@ -6,7 +6,7 @@ from typing import Final
 from msgspec.structs import replace
 
 from processors.ledger.accounts import Accounts, deliver, move, pledge
-from processors.ledger.arming import arm, disarm
+from processors.ledger.arming import absorb, arm, disarm
 from processors.ledger.calls import Calls
 from processors.ledger.figures import apply_cover, measure, statement
 from processors.ledger.model import Account, Product, Series
@@ -149,7 +149,9 @@ class Ledger:
         if required == series.exchange_required and mark == series.mark:
             return
         series.quote(required, mark)
-        self._changed_series[series.id] = series
+        if not series.to_save:
+            series.to_save = True
+            self._changed_series[series.id] = series
         if unwatched or (series.is_future and not mark):
             self._revisit(series)
         elif series.level != level:
@@ -176,12 +178,13 @@ class Ledger:
 
     def _post(self, posting: AnyPosting) -> None:
         account = self.accounts.get(posting.account)
-        self.accounts.changed(account)
         if isinstance(posting, journal.Fill):
-            series, quantity = self.series[posting.series], posting.quantity
-            account.cash += posting.cash
-            move(account, series, quantity, quantity * posting.price if series.is_future else 0)
-        elif isinstance(posting, journal.Deposit):
+            self._fill(
+                account, self.series[posting.series], posting.quantity, posting.price, posting.cash
+            )
+            return
+        self.accounts.changed(account)
+        if isinstance(posting, journal.Deposit):
             account.cash += posting.amount
         elif isinstance(posting, journal.Classify):
             account.kind = posting.kind
@@ -191,6 +194,15 @@ class Ledger:
             deliver(account, self.series[posting.series], posting.contracts)
         else:
             self._outbox.obligations.append(posting.obligation)
+
+    def _fill(self, account: Account, series: Series, quantity: int, price: int, cash: int) -> None:
+        self.accounts.send(account)
+        self.accounts.save(account)
+        position = account.position(series)
+        if position is None or not absorb(position, quantity, price, cash):
+            account.cash += cash
+            move(account, series, quantity, quantity * price if series.is_future else 0)
+            self.accounts.judge(account)
 
     def _judge_some(self, step: Step) -> int:
         queue = self.accounts.to_judge
@@ -281,7 +293,10 @@ class Ledger:
         self.accounts.to_save = []
         quotes: dict[str, object] = {}
         for id, series in self._changed_series.items():
-            quotes[str(id)] = None if series is None else _quote_row(series)
+            quotes[str(id)] = None
+            if series is not None:
+                series.to_save = False
+                quotes[str(id)] = _quote_row(series)
         self._changed_series = {}
         head = LedgerHead(self.clock, self.partitions, self.batches)
         changes: Changes = {"head": {"ledger": head}, "accounts": rows, "series": quotes}

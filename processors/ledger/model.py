@@ -43,6 +43,7 @@ class Series:
         self.mark = 0
         self.level = 0
         self.moved_at = 0
+        self.to_save = False
         self.rises = BandHeap()
         self.falls = BandHeap()
         self.holders: list[Position] = []
@@ -108,6 +109,7 @@ class Account:
         self.required = 0
         self.minimum = 0
         self.estimated = False
+        self.reserve = -1  # see `absorb`; negative unless the status is `ok`
         self.sent_at = 0
         self.to_judge = False
         self.to_send = False

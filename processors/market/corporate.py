@@ -129,7 +129,7 @@ def _adjust_tape(book: Book, series: Series, action: _Adjustment) -> None:
     prints, series.tape = series.tape.prints, Tape()
     for old in prints:
         day = book.trades.open(book.day(old.time))
-        trade = day.trades[old.arrival]
+        trade = day.trade(old.arrival)
         if old.time <= action.time:
             trade.adjusted_price = action.mark(old.price)
             day.touch(old.arrival)

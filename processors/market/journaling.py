@@ -18,6 +18,7 @@ class Journal:
         self.changes: list[Change] = []
         self.settled: list[int] = []
         self._posted = False
+        self._is_open = False
         self._clock = 0
         self._steps: list[Step] = []
         self._postings: list[list[AnyPosting]] = [[] for _ in range(partitions)]
@@ -41,15 +42,16 @@ class Journal:
         self.quotes = []
         self._posted = False
 
-    def drain(self, clock: int) -> list[bytes]:
+    def drain(self, clock: int, is_last: bool) -> list[bytes]:
         """One encoded batch for each partition, or none if the ledgers have nothing to learn."""
         sent_ms, self.sent_ms = self.sent_ms, 0
-        if not self._steps and clock == self._clock:
+        if not self._steps and clock == self._clock and not (is_last and self._is_open):
             return []
+        self._is_open = not is_last
         self.batches += 1
         steps = Raw(encode(self._steps))
         batches = [
-            encode(Batch(self.batches, self.partitions, clock, sent_ms, steps, postings))
+            encode(Batch(self.batches, self.partitions, clock, sent_ms, steps, postings, is_last))
             for postings in self._postings
         ]
         self._clock, self.step = clock, 0

@@ -83,7 +83,7 @@ def _load_tapes(book: Book) -> Iterator[None]:
     for number in sorted(book.trades.days):
         if not starts or number < day_of(min(starts)):
             continue
-        for arrival, trade in enumerate(book.trades.open(number).trades):
+        for arrival, trade in enumerate(book.trades.open(number).trades()):
             series = book.series.get(trade.series)
             is_open = series is not None and not series.expired and not trade.cancelled
             if series is not None and is_open and trade.time >= series.product.settled_at:

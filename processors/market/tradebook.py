@@ -1,7 +1,8 @@
 """The trades of the days whose keys are kept, for repeats, second sides and cancels.
 
-They are stored in pages, so that a new trade rewrites only the last one. Past days rest as encoded
-pages, and are opened only when an event asks about them.
+They are kept as they are stored: in encoded pages, of which only the newest are open as objects.
+So a new trade rewrites one page, and takes little memory. A past day also drops its index, and
+builds it again only when an event asks about that day.
 """
 
 from collections.abc import Iterator
@@ -15,50 +16,82 @@ from schemas.stored import Changes, Tables, TradeRow, encode
 
 TABLE: Final = "trades"
 _PAGE: Final = 64
+_OPEN_PAGES: Final = 3
+_OUTDATED: Final = Raw()
 _decode_page: Final = msgspec.json.Decoder(list[TradeRow]).decode
 
 
-def trade_key(symbol: str, id: str) -> str:
-    return symbol + " " + id  # a folded symbol has no space
-
-
 class TradeDay:
+    """A trade is known by its place in the order of arrival."""
+
     def __init__(self, number: int) -> None:
         self.number = number
-        self.trades: list[TradeRow] = []  # in order of arrival
-        self.index: dict[str, int] = {}
-        self.resting: dict[int, Raw] = {}
-        self.changed: set[int] = set()
+        self.encoded: dict[int, Raw] = {}
+        self.changed: set[int] = set()  # pages, since they were last saved
+        self._open: dict[int, list[TradeRow]] = {}
+        self._index: dict[str, dict[str, int]] | None = None  # by folded symbol, then id
+        self._count = 0
 
-    def wake(self) -> None:
-        for page in sorted(self.resting):
-            for trade in _decode_page(self.resting[page]):
-                self.index[trade_key(trade.symbol, trade.id)] = len(self.trades)
-                self.trades.append(trade)
-        self.resting = {}
+    def index(self) -> dict[str, dict[str, int]]:
+        if self._index is None:
+            self._index, self._count = {}, 0
+            for trade in self.trades():
+                self._index.setdefault(trade.symbol, {})[trade.id] = self._count
+                self._count += 1
+        return self._index
 
-    def rest(self) -> None:
-        if self.trades:
-            self.resting = {page: Raw(encode(self.page(page))) for page in range(self.pages())}
-            self.trades, self.index = [], {}
+    def arrival(self, symbol: str, id: str) -> int:
+        """-1 if there is no such trade."""
+        ids = self.index().get(symbol)
+        return -1 if ids is None else ids.get(id, -1)
 
-    def pages(self) -> int:
-        return len(self.resting) or (len(self.trades) + _PAGE - 1) // _PAGE
+    def trades(self) -> Iterator[TradeRow]:
+        for page in range(self.pages()):
+            yield from self._open.get(page) or _decode_page(self.encoded[page])
 
-    def page(self, page: int) -> object:
-        if self.resting:
-            return self.resting[page]
-        return self.trades[page * _PAGE : (page + 1) * _PAGE]
-
-    def add(self, key: str, trade: TradeRow) -> int:
-        arrival = len(self.trades)
-        self.index[key] = arrival
-        self.trades.append(trade)
-        self.touch(arrival)
-        return arrival
+    def trade(self, arrival: int) -> TradeRow:
+        """To change it, `touch` it too, before asking for another."""
+        return self._opened(arrival // _PAGE)[arrival % _PAGE]
 
     def touch(self, arrival: int) -> None:
         self.changed.add(arrival // _PAGE)
+        self.encoded[arrival // _PAGE] = _OUTDATED
+
+    def add(self, symbol: str, id: str, trade: TradeRow) -> int:
+        index = self.index()
+        if symbol not in index:
+            index[symbol] = {}
+        arrival = index[symbol][id] = self._count
+        self._count += 1
+        self._opened(arrival // _PAGE).append(trade)
+        self.touch(arrival)
+        return arrival
+
+    def _opened(self, page: int) -> list[TradeRow]:
+        trades = self._open.get(page)
+        if trades is None:
+            if len(self._open) >= _OPEN_PAGES:
+                self._close(next(iter(self._open)))
+            raw = self.encoded.get(page)
+            trades = self._open[page] = [] if raw is None else _decode_page(raw)
+        return trades
+
+    def _close(self, page: int) -> None:
+        self.page(page)
+        del self._open[page]
+
+    def rest(self) -> None:
+        for page in list(self._open):
+            self._close(page)
+        self._index = None
+
+    def pages(self) -> int:
+        return len(self.encoded)
+
+    def page(self, page: int) -> Raw:
+        if self.encoded[page] is _OUTDATED:
+            self.encoded[page] = Raw(encode(self._open[page]))
+        return self.encoded[page]
 
 
 class TradeBook:
@@ -67,14 +100,8 @@ class TradeBook:
         self._redriven: Table[int] = Table("redriven_days", int)  # day -> when last redriven into
         self._forgotten: list[str] = []
 
-    def find(self, day: int) -> TradeDay | None:
-        found = self.days.get(day)
-        if found is not None and found.resting:
-            found.wake()
-        return found
-
     def open(self, day: int) -> TradeDay:
-        found = self.find(day)
+        found = self.days.get(day)
         if found is None:
             found = self.days[day] = TradeDay(day)
         return found
@@ -109,7 +136,7 @@ class TradeBook:
             number, page = key.split(":")
             if int(number) not in self.days:
                 self.days[int(number)] = TradeDay(int(number))
-            self.days[int(number)].resting[int(page)] = raw.copy()
+            self.days[int(number)].encoded[int(page)] = raw.copy()
 
     def sweep(self) -> Iterator[Row]:
         yield from self._redriven.sweep()

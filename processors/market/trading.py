@@ -6,7 +6,7 @@ from processors.market.model import Product, Series
 from processors.market.notify import origin_of, reject
 from processors.market.rates import reprice, seed_mean
 from processors.market.surveillance import check_position, check_trade, note_auction_trade
-from processors.market.tradebook import TradeDay, trade_key
+from processors.market.tradebook import TradeDay
 from processors.tape import Print
 from schemas import limits
 from schemas.events import Cancel, Trade
@@ -19,13 +19,13 @@ from schemas.text import fold, quoted
 
 
 def on_trade(book: Book, event: Trade, time: int) -> None:
-    symbol, price, quantity = fold(event.symbol), event.price, event.quantity
-    key, number = trade_key(symbol, event.id), book.day(time)
-    day = book.trades.find(number)
-    if day is not None and key in day.index:
-        _report_again(book, event, day, day.index[key])
+    symbol, id, price, quantity = event.symbol, event.id, event.price, event.quantity
+    number = book.day(time)
+    day = book.trades.days.get(number)
+    if day is not None and (arrival := day.arrival(fold(symbol), id)) >= 0:
+        _report_again(book, event, day, arrival)
         return
-    series = book.open_series(event.symbol, time)
+    series = book.open_series(symbol, time)
     check_value(price, quantity, series.size)
     book.reach(time)
     wake(book, series)
@@ -36,12 +36,12 @@ def on_trade(book: Book, event: Trade, time: int) -> None:
         fee = round_half_up(price * quantity * size * product.fee[0], product.fee[1])
     buyer, seller, sequence = event.buyer, event.seller, event.sequence
     trade = TradeRow(
-        series.key, event.id, series.id, time, sequence, price, quantity, size, fee, buyer, seller
+        series.key, id, series.id, time, sequence, price, quantity, size, fee, buyer, seller
     )
-    arrival = book.trades.open(number).add(key, trade)
+    arrival = book.trades.open(number).add(series.key, id, trade)
     if time < book.horizon:
         book.trades.keep(number, book.today)
-    if book.cancels.rows and _meets_cancel(book, key, time, number):
+    if book.cancels.rows and _meets_cancel(book, _cancel_key(series, id), time, number):
         trade.cancelled = True
         return
     check_trade(book, series, trade, time, price)
@@ -135,7 +135,7 @@ def _premium(series: Series, trade: TradeRow) -> int:
 
 def _report_again(book: Book, event: Trade, day: TradeDay, arrival: int) -> None:
     """A repeat has no effect. A side that was not known yet is booked."""
-    trade = day.trades[arrival]
+    trade = day.trade(arrival)
     for field in ("price", "quantity", "buyer", "seller"):
         known, stated = getattr(trade, field), getattr(event, field)
         if known is not None and stated is not None and known != stated:
@@ -165,13 +165,12 @@ def _series_of(book: Book, trade: TradeRow, symbol: str, time: int) -> Series:
 
 
 def on_cancel(book: Book, event: Cancel, record: Record) -> None:
-    key = trade_key(fold(event.symbol), event.id)
-    day = _find(book, key, event)
+    day = _find(book, event)
     if day is None:
-        _wait(book, key, event, record)
+        _wait(book, event, record)
         return
-    arrival = day.index[key]
-    trade = day.trades[arrival]
+    arrival = day.arrival(fold(event.symbol), event.id)
+    trade = day.trade(arrival)
     if trade.cancelled:
         return
     series = _series_of(book, trade, event.symbol, event.time)
@@ -200,7 +199,7 @@ def print_of(trade: TradeRow, arrival: int) -> Print:
     return Print(trade.time, trade.sequence, arrival, price, trade.quantity)
 
 
-def _find(book: Book, key: str, event: Cancel) -> TradeDay | None:
+def _find(book: Book, event: Cancel) -> TradeDay | None:
     """The day of the trade on `trade_date`, or else of the latest one timed no later."""
     cancel_day = book.day(event.time)
     horizon = book.horizon_on(cancel_day) if cancel_day > book.today else 0
@@ -208,16 +207,21 @@ def _find(book: Book, key: str, event: Cancel) -> TradeDay | None:
     for number in numbers:
         if number < horizon or (number > cancel_day and not event.trade_date):
             continue
-        day = book.trades.find(number)
-        if day is None or key not in day.index:
+        day = book.trades.days.get(number)
+        if day is None or (arrival := day.arrival(fold(event.symbol), event.id)) < 0:
             continue
-        if event.trade_date or day.trades[day.index[key]].time <= event.time:
+        if event.trade_date or day.trade(arrival).time <= event.time:
             return day
     return None
 
 
-def _wait(book: Book, key: str, event: Cancel, record: Record) -> None:
+def _cancel_key(series: Series, id: str) -> str:
+    return f"{series.key} {id}"  # a folded symbol has no space
+
+
+def _wait(book: Book, event: Cancel, record: Record) -> None:
     series = book.open_series(event.symbol, event.time)
+    key = _cancel_key(series, event.id)
     waiting = book.cancels.rows.get(key, [])
     if any(
         cancel.trade_date == event.trade_date and (event.trade_date or cancel.time >= event.time)

@@ -153,7 +153,7 @@ class _Reader:
         while True:
             fetched = await consumer.getmany(timeout_ms=200, max_records=BATCH)
             for partition, records in fetched.items():
-                self._take(sources[partition.topic][0], records)
+                self._take(partition.topic, sources[partition.topic][0], records)
                 self._offsets[partition] = records[-1].offset + 1
             if target and not await lag_behind(kafka, consumer, target):
                 await self._book.rank()
@@ -178,17 +178,17 @@ class _Reader:
                 if any(now.get(topic) != counts[topic] for topic in topics):
                     return
 
-    def _take(self, take: Take, records: Sequence[ConsumerRecord]) -> None:
+    def _take(self, topic: str, take: Take, records: Sequence[ConsumerRecord]) -> None:
         """A record that Tazmin did not write is skipped. Counters wait for the whole batch."""
         try:
             take(records)
         except DecodeError as error:
             if len(records) > 1:
                 for record in records:
-                    self._take(take, [record])
+                    self._take(topic, take, [record])
             elif not self._said_foreign:
                 self._said_foreign = True
-                log.warning("metrics skip unknown records", topic=records[0].topic, error=error)
+                log.warning("metrics skip unknown records", topic=topic, error=error)
 
     def _take_calls(self, records: Sequence[ConsumerRecord]) -> None:
         for call, sent_ms in [(_call(r.value or b""), r.timestamp) for r in records]:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError
 
 from schemas.refusal import SetupError
@@ -21,6 +22,11 @@ BROKER_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError)
 BATCH_BYTES = 900_000
 _CLOSE_SECONDS = 2
 _owned: ContextVar[set[asyncio.Task[Any]] | None] = ContextVar("owned", default=None)
+
+# Copying each record into a ConsumerRecord is half the cost of reading it. Without the copy it has
+# the same offset, timestamp, key, value and headers, but no topic or partition. Should aiokafka
+# rename this private method, reading is only slower.
+PartitionRecords._consumer_record = lambda _self, _partition, record: record
 
 
 class Kafka:

@@ -84,17 +84,19 @@ class LedgerWorker(Worker):
         if not self._fetched:
             await self._fetch(50)
         batches, sent_ms, began = ledger.batches, 0, time.monotonic()
-        while time.monotonic() - began < _BATCH_SECONDS:
+        is_midway = False  # it commits only where the market did, so that queries can join the two
+        while is_midway or time.monotonic() - began < _BATCH_SECONDS:
             if not self._fetched:
-                if not await self._has_backlog():
+                if not is_midway and not await self._has_backlog():
                     break
+                self.check_watch()
                 await self._fetch(20)
                 continue
             record = self._fetched.popleft()
             blob = self._joiner.add(record.offset, record.key, record.value)
             if blob is not None:
                 batch = decode_batch(blob)
-                sent_ms = sent_ms or batch.sent_ms
+                sent_ms, is_midway = sent_ms or batch.sent_ms, not batch.is_last
                 await self.run_through(ledger.apply(batch))
                 self._offset = record.offset + 1
                 await self.breathe()

@@ -130,7 +130,7 @@ class MarketWorker(Worker):
                 progress.event_time, progress.event_wall = min(latest, book.clock), _wall()
             if not self.feed.has_backlog():
                 break
-            self._stage()
+            self._stage(with_rates=False, is_last=False)
             if earliest(lanes) is None or await self.breathe():
                 await self.feed.poll(0 if earliest(lanes) else 10)
         if taken:
@@ -163,9 +163,9 @@ class MarketWorker(Worker):
         if settings.quiet_clock and now >= book.next_instant:
             self.market.step(now)
 
-    def _stage(self, with_rates: bool = False) -> None:
+    def _stage(self, with_rates: bool, is_last: bool) -> None:
         """Encode what the market has done so far, for the coming commit."""
-        outbox, batches = self.market.flush(with_rates)
+        outbox, batches = self.market.flush(with_rates, is_last)
         self.outgoing.add(outbox, self.topics.outputs, self.counts)
         for partition, batch in enumerate(batches):
             self.outgoing.to(self.topics.journal, partition).extend(frames.cut(batch))
@@ -175,7 +175,7 @@ class MarketWorker(Worker):
         with_rates = time.monotonic() - self._rates_at >= _RATE_SECONDS
         if with_rates:
             self._rates_at = time.monotonic()
-        self._stage(with_rates)
+        self._stage(with_rates, is_last=True)
         await self.commit()
         self.telemetry.events.inc(taken)
         self.telemetry.clock.labels(self.name).set(self.market.book.clock / SECOND)

@@ -32,8 +32,8 @@ class Lane:
 
     def extend(self, records: list[Any], fetched_ms: int, now: int) -> None:
         for record in records:
-            size: int = record.serialized_value_size
-            self.waiting_bytes += size + 100
+            raw: bytes | None = record.value
+            self.waiting_bytes += _size(raw)
         self._later.append((fetched_ms, records[::-1]))
         if self.head is None:
             self.advance(now)
@@ -47,7 +47,7 @@ class Lane:
             self.head_ms, self._waiting = self._later.pop(0)
         fetched = self._waiting.pop()
         raw: bytes | None = fetched.value
-        self.waiting_bytes -= (-1 if raw is None else len(raw)) + 100
+        self.waiting_bytes -= _size(raw)
         record = Record(raw, self.topic, self.partition, fetched.offset)
         sent_ms: int = fetched.timestamp or 0
         if sent_ms > 0:
@@ -61,6 +61,10 @@ class Lane:
             record.refusal = Refusal("internal_error", "the record set off a bug; see the log")
         else:
             record.parse(self._default_type, now)
+
+
+def _size(raw: bytes | None) -> int:
+    return 100 if raw is None else 100 + len(raw)
 
 
 def earliest(lanes: list[Lane]) -> Lane | None:

@@ -134,14 +134,18 @@ class Worker(ABC):
         log.info("running", worker=self.name, restore_seconds=round(seconds, 2))
 
     async def _work(self) -> None:
-        watch = asyncio.create_task(self._watch())
+        self._watching = asyncio.create_task(self._watch())
         try:
             while not self.stopping:
-                if watch.done():
-                    watch.result()
+                self.check_watch()
                 await self.turn()
         finally:
-            watch.cancel()
+            self._watching.cancel()
+
+    def check_watch(self) -> None:
+        """Raises what the watchdog found. Call it in any loop that waits for the broker."""
+        if self._watching.done():
+            self._watching.result()
 
     async def breathe(self) -> bool:
         """Call often in long work: heartbeats and other workers' commits share the event loop."""
