@@ -21,6 +21,11 @@ _OUTDATED: Final = Raw()
 _decode_page: Final = msgspec.json.Decoder(list[TradeRow]).decode
 
 
+def _index_key(id: str) -> object:
+    """Most ids are running numbers. As ints they take less room, and neighbours stay close."""
+    return int(id) if id.isdigit() and id.isascii() and not id.startswith("0") else id
+
+
 class TradeDay:
     """A trade is known by its place in the order of arrival."""
 
@@ -29,21 +34,21 @@ class TradeDay:
         self.encoded: dict[int, Raw] = {}
         self.changed: set[int] = set()  # pages, since they were last saved
         self._open: dict[int, list[TradeRow]] = {}
-        self._index: dict[str, dict[str, int]] | None = None  # by folded symbol, then id
+        self._index: dict[str, dict[object, int]] | None = None  # by folded symbol, then id
         self._count = 0
 
-    def index(self) -> dict[str, dict[str, int]]:
+    def index(self) -> dict[str, dict[object, int]]:
         if self._index is None:
             self._index, self._count = {}, 0
             for trade in self.trades():
-                self._index.setdefault(trade.symbol, {})[trade.id] = self._count
+                self._index.setdefault(trade.symbol, {})[_index_key(trade.id)] = self._count
                 self._count += 1
         return self._index
 
     def arrival(self, symbol: str, id: str) -> int:
         """-1 if there is no such trade."""
         ids = self.index().get(symbol)
-        return -1 if ids is None else ids.get(id, -1)
+        return -1 if ids is None else ids.get(_index_key(id), -1)
 
     def trades(self) -> Iterator[TradeRow]:
         for page in range(self.pages()):
@@ -61,7 +66,7 @@ class TradeDay:
         index = self.index()
         if symbol not in index:
             index[symbol] = {}
-        arrival = index[symbol][id] = self._count
+        arrival = index[symbol][_index_key(id)] = self._count
         self._count += 1
         self._opened(arrival // _PAGE).append(trade)
         self.touch(arrival)

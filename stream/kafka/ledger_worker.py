@@ -17,9 +17,10 @@ from stream.kafka.store import Replica, damaged
 from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Context, Worker, offset_key
 
-_BATCH_SECONDS = 2.0  # under a backlog, where a longer one sends each account's margin less often
+_BATCH_SECONDS = 3.0  # under a backlog
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
+_ROUND_SHARE = 50
 _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
 
@@ -111,9 +112,10 @@ class LedgerWorker(Worker):
         if not budget:
             return 0
         self._refreshed_at = now
-        if now - self._round_at >= _ROUND_SECONDS:
-            self._round_at = now
+        if now >= self._round_at:
             ledger.refresher.begin_rounds()
+            # Ranking a large book takes a while, and must leave time for everything else.
+            self._round_at = now + max(_ROUND_SECONDS, _ROUND_SHARE * (time.monotonic() - now))
         return ledger.refresh(min(budget, int(share / 2) + 1))
 
     async def _commit(self, sent_ms: int) -> None:

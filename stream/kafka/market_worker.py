@@ -19,7 +19,10 @@ from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Context, StartOver, Worker, offset_key
 from stream.logs import log
 
-_BATCH_SECONDS = 1.0  # under a backlog; otherwise a transaction ends when the input is drained
+# A transaction ends when the input is drained, or under a backlog at one of these. A longer one
+# sends each account's margin less often, and so drains the backlog sooner.
+_BATCH_SECONDS = 3.0
+_BATCH_RECORDS = 120_000
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _SLICE = 400  # records
 
@@ -121,7 +124,7 @@ class MarketWorker(Worker):
         book, lanes = self.market.book, self.feed.lanes
         await self.feed.poll(0 if earliest(lanes) else 50)
         clock, taken, began = book.clock, 0, time.monotonic()
-        while time.monotonic() - began < _BATCH_SECONDS:
+        while taken < _BATCH_RECORDS and time.monotonic() - began < _BATCH_SECONDS:
             serial = book.serial
             count, latest = self._take_some()
             taken += count
