@@ -5,6 +5,7 @@ topic. Both use the daemon's own clients and commit function.
 """
 
 import asyncio
+import logging
 import sys
 
 import uvloop
@@ -44,4 +45,5 @@ async def main(settings: Settings) -> None:
     )
 
 
+logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry
 uvloop.run(main(Settings(kafka=sys.argv[1], prefix=sys.argv[2])))

@@ -40,6 +40,8 @@ Net = Annotated[int, _whole("Contracts, negative for short.", -limits.QUANTITY, 
 Size = Annotated[int, _whole("Units in one contract.", 1, limits.SIZE)]
 Sequence = Annotated[int, _whole("Orders trades of the same time.", 0, limits.SEQUENCE)]
 
+OPENING_BALANCE = "opening-balance"  # the one `cash` id that is never forgotten
+
 AccountKind = Literal["individual", "legal", "market_maker"]
 Right = Literal["call", "put"]
 Method = Literal["physical", "cash"]

@@ -21,6 +21,7 @@ AlertKind = Literal[
     "order_size",
     "outside_session",
     "late_trade",
+    "trade_before_position",
     "position_limit",
     "missing_price",
     "stale_price",
@@ -132,7 +133,7 @@ class MarginCall(Fact, frozen=True, tag="margin_call"):
     due: str
     estimated: bool
     cause: Cause
-    close: Advice | None = None  # with `overdue`
+    advice: Advice | None = None  # with `overdue`
 
 
 class Alert(Fact, frozen=True, tag="alert"):
@@ -189,7 +190,7 @@ class Reject(Fact, frozen=True, tag="reject"):
     message: str
     original: str
     original_base64: bytes
-    size: int
+    original_size: int
     truncated: bool
     field: str | None = None
     topic: str | None = None

@@ -252,7 +252,7 @@ def named_accounts(raw: bytes | None) -> list[str]:
     try:
         load_object(raw or b"")
         data = _load_exactly(raw or b"")
-    except Refusal:
+    except Exception:  # whatever made the parser fail on it must not stop its reject too
         return []
     accounts = []
     for field in ("account", "buyer", "seller"):

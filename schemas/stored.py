@@ -145,8 +145,9 @@ class TradeRow(Row):
     adjusted_price: int = 0  # on the tape after a capital increase
 
 
-# A stake is (quantity, time of the last change, lots), and a lot is (time, serial, contracts).
-StakeRow = tuple[int, int, list[tuple[int, int, int]] | None]
+# A stake is (quantity, time of the last change, whether a `position` made it, lots).
+# A lot is (time, serial, contracts).
+StakeRow = tuple[int, int, bool, list[tuple[int, int, int]] | None]
 
 
 class Profile(Row):

@@ -48,7 +48,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     quiet_clock: bool = True
     feed_silent_seconds: Seconds = 300
     margins_per_second: Annotated[int, Meta(ge=1)] = 20_000
-    session_seconds: Annotated[float, Meta(ge=1, le=1800)] = 8
+    failover_seconds: Annotated[float, Meta(ge=1, le=1800)] = 8
     timeout_seconds: Annotated[float, Meta(ge=1, le=900)] = 15
     watchdog_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 120
     accept_input_loss: bool = False
@@ -75,6 +75,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 class Config(Struct, frozen=True):
     settings: Settings
     rulebook: Rulebook
+    has_file: bool = False
 
 
 def load_config(file: Path | None = None, flags: Mapping[str, object] | None = None) -> Config:
@@ -97,7 +98,7 @@ def load_config(file: Path | None = None, flags: Mapping[str, object] | None = N
     for address in settings.kafka.split(","):
         split_address(address.strip(), "kafka")
     try:
-        return Config(settings, load_rulebook(document))
+        return Config(settings, load_rulebook(document), file is not None)
     except SetupError as error:
         raise SetupError(f"{file}: {error}") from None
 

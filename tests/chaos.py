@@ -183,7 +183,7 @@ async def chaos(directory, faults, seed, report=print):
     sites = []
     try:
         broker.start()
-        settings = QUICK | {"session_seconds": SESSION_SECONDS, "timeout_seconds": 6}
+        settings = QUICK | {"failover_seconds": SESSION_SECONDS, "timeout_seconds": 6}
         sites = [Site(broker.address, directory, **settings) for _ in range(2)]
         expected = await undisturbed(sites[0], events)
         assert_same(facts(expected), facts(run(events, batch=1000)))

@@ -26,7 +26,12 @@ from stream.settings import Settings
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry
 ROOT = Path(__file__).parent.parent
 # Short time-outs, so that a test need not wait long for a failover.
-QUICK = {"session_seconds": 3, "timeout_seconds": 8, "quiet_clock": False, "feed_silent_seconds": 0}
+QUICK = {
+    "failover_seconds": 3,
+    "timeout_seconds": 8,
+    "quiet_clock": False,
+    "feed_silent_seconds": 0,
+}
 
 
 class Broker:

@@ -62,5 +62,7 @@ def on_position(book: Book, event: Position) -> None:
         book.save_series(series)
         seed_mean(book, series.product)
     stake = book.register.stake(series, event.account)
+    stake.was_set = False
     book.fill(stake, change, price, 0, event.time)
+    stake.was_set = True
     check_position(book, stake, change)

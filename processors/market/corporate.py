@@ -46,9 +46,9 @@ def on_corporate_action(book: Book, event: CorporateAction) -> None:
     key.remember(book)
     row = underlying.row
     # A price timed after the action has it in already, and one timed before it is now too old.
-    if underlying.price and row.priced_at <= event.time:
+    if underlying.price and row.priced_at <= event.time + 1:
         underlying.set_price(action.price(underlying.price))
-    row.priced_at = max(row.priced_at, event.time)
+    row.priced_at = _stamp(row.priced_at, event.time)
     if row.close and row.closed_at <= event.time:
         row.close = max(1, action.price(row.close))
     if action.before != action.after:
@@ -59,6 +59,11 @@ def on_corporate_action(book: Book, event: CorporateAction) -> None:
         _adjust(book, series, action)
     for series in underlying.options:
         restate_series(book, series)
+
+
+def _stamp(changed_at: int, time: int) -> int:
+    """What came before the action at its very time must not undo it when a file is sent again."""
+    return time + 1 if changed_at == time else max(changed_at, time)
 
 
 def _checked(
@@ -84,7 +89,7 @@ def _checked(
         if series.row.listed_at <= event.time < series.last_settle
     ]
     prices = [series.strike for series in affected]
-    if underlying.price and underlying.row.priced_at <= event.time:
+    if underlying.price and underlying.row.priced_at <= event.time + 1:
         prices.append(underlying.price)
     for price in prices:
         if not 1 <= action.price(price) <= limits.PRICE:
@@ -102,11 +107,12 @@ def _resize_pledges(
     book: Book, underlying: Underlying, affected: list[Series], action: _Adjustment
 ) -> None:
     prefix = holding_key(underlying.key, "")
-    exempt = [
-        key.removeprefix(prefix)
-        for key, time in book.last_changes.rows.items()
-        if time > action.time and key.startswith(prefix)
-    ]
+    exempt = []
+    for key, time in list(book.last_changes.rows.items()):
+        if key.startswith(prefix) and time > action.time + 1:
+            exempt.append(key.removeprefix(prefix))
+        elif key.startswith(prefix) and time == action.time:
+            book.last_changes.put(key, _stamp(time, action.time))
     sizes = {series.id: action.size(series.size) for series in affected}
     book.journal.changes.append(Resized(underlying.key, action.before, action.after, sizes, exempt))
 
@@ -114,7 +120,7 @@ def _resize_pledges(
 def _adjust(book: Book, series: Series, action: _Adjustment) -> None:
     row = series.row
     row.strike = action.price(row.strike)
-    row.changed_at = max(row.changed_at, action.time)
+    row.changed_at = _stamp(row.changed_at, action.time)
     if action.before != action.after:
         row.resizes.append(Resize(action.time, series.size, action.before, action.after))
         row.size = action.size(series.size)

@@ -7,7 +7,7 @@ from msgspec import json
 from msgspec.structs import asdict
 
 from processors.market.book import Book
-from schemas.events import Event
+from schemas.events import OPENING_BALANCE, Event
 from schemas.refusal import Refusal
 from schemas.text import fold, quoted
 
@@ -44,6 +44,8 @@ class Key:
 
     def remember(self, book: Book) -> None:
         day = book.today if self._time < book.horizon else book.day(self._time)
+        if self._id == OPENING_BALANCE:
+            day = _DAYS - 1  # a later balance must never be added to the first
         book.keys.put(self._name, self._digest * _DAYS + day)
 
 

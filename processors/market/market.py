@@ -79,7 +79,7 @@ class Market:
                 refusal = raised
         if refusal is not None:
             reject(book, origin_of(record), refusal)
-        elif record.redrives:
+        if record.redrives:  # refused again, it has a new reject to stand for it
             book.redriven.put(record.redrives, book.today)
         return True
 

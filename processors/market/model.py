@@ -32,7 +32,7 @@ class Product:
         self.largest_order = terms.largest_order
         self.fee = terms.trading_fee.as_integer_ratio()
         self.price_limit = terms.price_limit.as_integer_ratio()
-        self.keeps_lots = terms.assignment == "oldest_first"
+        self.keeps_lots = terms.assignment_order == "oldest_first"
         # No position of this size or less is past any limit. 0 where there are none.
         self.lowest_limit = min(
             [limit.contracts for limit in terms.position_limits.values()] or [0]
@@ -115,4 +115,5 @@ class Stake:
         self.quantity = 0
         self.changed_at = 0
         self.lots: list[tuple[int, int, int]] | None = None  # time, serial, contracts
+        self.was_set = False  # its last change was a `position` event
         self.to_save = False

@@ -19,7 +19,7 @@ _SEVERITIES: Final[dict[AlertKind, Severity]] = {  # any other kind is a warning
     "limit_reached": "info",
     "margin_change": "info",
     "strike_needed": "info",
-    "terms_changed": "info",
+    "trade_before_position": "critical",
 }
 _PREVIEW_BYTES: Final = 4096
 

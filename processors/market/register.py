@@ -41,6 +41,9 @@ class Register:
             stake.lots = None
         if time > stake.changed_at:
             stake.changed_at = time
+        elif stake.was_set:
+            stake.changed_at += 1  # so that the `position`, sent again, cannot erase this change
+        stake.was_set = False
         if not stake.to_save:
             stake.to_save = True
             self._changed.append(stake)
@@ -83,7 +86,7 @@ class Register:
         for count, (key, raw) in enumerate(tables.get(TABLE, {}).items(), 1):
             id, _, account = key.partition(":")
             stake = self.stake(series[int(id)], account)
-            quantity, stake.changed_at, stake.lots = _decode(raw)
+            quantity, stake.changed_at, stake.was_set, stake.lots = _decode(raw)
             self._set(stake, quantity)
             if count % 20_000 == 0:
                 yield
@@ -97,7 +100,7 @@ class Register:
 
 
 def _row(stake: Stake) -> object:
-    return stake.quantity, stake.changed_at, stake.lots
+    return stake.quantity, stake.changed_at, stake.was_set, stake.lots
 
 
 def lots_of(stake: Stake, quantity: int) -> list[tuple[int, int, int]]:

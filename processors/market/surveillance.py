@@ -97,6 +97,16 @@ def check_auctions(book: Book, product: Product) -> None:
             series_alert(book, "no_auction", series, f"{series.symbol} {message}")
 
 
+def check_not_before_position(book: Book, stake: Stake, time: int) -> None:
+    if stake.was_set and time < stake.changed_at:
+        series, account = stake.series, stake.account
+        message = (
+            f"A trade or cancel of {iso(time)} was booked on top of {account}'s later `position` "
+            f"in {series.symbol}. If that had it in already, send the position again"
+        )
+        position_alert(book, "trade_before_position", account, series, message)
+
+
 def check_position(book: Book, stake: Stake, change: int) -> None:
     series, held = stake.series, stake.quantity
     if not held or not change or (held < 0) != (change < 0):

@@ -5,7 +5,12 @@ from processors.market.listing import wake
 from processors.market.model import Product, Series
 from processors.market.notify import origin_of, reject
 from processors.market.rates import reprice, seed_mean
-from processors.market.surveillance import check_position, check_trade, note_auction_trade
+from processors.market.surveillance import (
+    check_not_before_position,
+    check_position,
+    check_trade,
+    note_auction_trade,
+)
 from processors.market.tradebook import TradeDay
 from processors.tape import Print
 from schemas import limits
@@ -52,7 +57,7 @@ def on_trade(book: Book, event: Trade, time: int) -> None:
             trade.adjusted_price = adjusted
         series.tape.add(Print(time, sequence, arrival, adjusted, quantity))
         _send_live_price(book, series)
-    premium = 0 if series.is_future else price * quantity * size
+    premium = _premium(series, trade)
     _book_sides(book, series, buyer, seller, quantity, price, premium, fee, time)
 
 
@@ -119,9 +124,11 @@ def _book_sides(
     bought = sold = None
     if buyer is not None:
         bought = book.register.stake(series, buyer)
+        check_not_before_position(book, bought, time)
         book.fill(bought, quantity, price, -premium - fee, time, undoes)
     if seller is not None:
         sold = book.register.stake(series, seller)
+        check_not_before_position(book, sold, time)
         book.fill(sold, -quantity, price, premium - fee, time, undoes)
     if bought is not None and bought is not sold:
         check_position(book, bought, quantity)

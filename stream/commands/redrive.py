@@ -5,7 +5,7 @@ import typer
 
 from schemas.refusal import Reason, SetupError
 from schemas.text import printable, quoted
-from stream.commands.options import AsJson, ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.commands.options import REFUSED, AsJson, ConfigFile, Kafka, Overrides, Prefix, configure
 
 if TYPE_CHECKING:
     from schemas.messages import Reject
@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """List refused records, and with --send put chosen ones back on their topics."""
     from stream.kafka.errands import run_errand
-    from stream.kafka.redriving import open_rejects, send_again
+    from stream.kafka.redriving import is_older, open_rejects, send_again
 
     settings = configure(config, overrides, kafka=kafka, prefix=prefix).settings
     for code in reason or []:
@@ -41,14 +41,23 @@ def command(
     if send and not (ids or reason or match):
         raise SetupError("choose what to send, by id, --reason or --match")
     advice = "Running it again is safe: a reject is accepted once at most"
-    chosen = _choose(run_errand(settings, open_rejects, advice), ids or [], reason or [], match)
+    rejects, horizon = run_errand(settings, open_rejects, advice)
+    chosen = _choose(rejects, ids or [], reason or [], match)
     _show(chosen, as_json)
-    if send:
-        whole = [reject for reject in chosen if not reject.truncated]
-        run_errand(settings, lambda kafka, _: send_again(kafka, whole), advice)
-        cut = len(chosen) - len(whole)
-        note = f" {cut:,} were kept only in part, and were not sent." if cut else ""
-        print(f"Sent {len(whole):,} again.{note}", file=sys.stderr)
+    if not send:
+        return
+    sendable = []
+    for reject in chosen:
+        if reject.truncated:
+            print(printable(f"{reject.id} is not sent: only a part was kept"), file=sys.stderr)
+        elif not ids and is_older(reject, horizon):
+            why = "it is too old to be told from a repeat. If it was never booked, send it by id"
+            print(printable(f"{reject.id} is not sent: {why}"), file=sys.stderr)
+        else:
+            sendable.append(reject)
+    run_errand(settings, lambda kafka, _: send_again(kafka, sendable), advice)
+    print(f"Sent {len(sendable):,} again.", file=sys.stderr)
+    raise typer.Exit(REFUSED if len(sendable) < len(chosen) else 0)
 
 
 def _choose(

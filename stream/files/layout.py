@@ -5,6 +5,7 @@ from contextlib import suppress
 from hashlib import blake2b
 from typing import TypeVar
 
+from schemas.events import OPENING_BALANCE
 from schemas.numbers import parse_whole
 from schemas.parse import FIELDS, REFUSED, parse_flag
 from schemas.refusal import Refusal
@@ -18,7 +19,6 @@ from stream.files.vocabulary import choice
 
 T = TypeVar("T")
 Fields = dict[str, object]
-OPENING_BALANCE = "opening-balance"  # one id, so that a second balance is never added to the first
 _NAMES = {"id", "account", "buyer", "seller"}
 _DATES = {"expiry", "first_day", "trade_date", "delivery_due", "date"}
 _WORDS = {"symbol", "underlying", "product", "grade", "kind", "right", "settlement", "exchange"}

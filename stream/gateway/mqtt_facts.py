@@ -26,7 +26,7 @@ _BATCH: Final = 500  # the most that a failure repeats
 
 def group_member(context: Context, group: str) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
     kafka = context.kafka
-    session_ms = int(kafka.settings.session_seconds * 1000)
+    session_ms = int(kafka.settings.failover_seconds * 1000)
     return kafka.consumer(
         group_id=context.topics.group(group),
         session_timeout_ms=session_ms,

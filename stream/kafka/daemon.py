@@ -12,7 +12,7 @@ from stream.kafka.clients import BROKER_ERRORS, Kafka
 from stream.kafka.ledger_worker import LedgerWorker
 from stream.kafka.market_worker import MarketWorker
 from stream.kafka.supervisor import Supervisor
-from stream.kafka.topics import Topics, create_missing
+from stream.kafka.topics import Topics, check_retention, create_missing
 from stream.kafka.worker import Context
 from stream.logs import log
 from stream.settings import Config
@@ -23,7 +23,9 @@ _STOP_SECONDS = 20
 
 async def run_daemon(config: Config) -> None:
     settings = config.settings
-    context = Context(Kafka(settings), Topics(settings), config.rulebook, Telemetry())
+    context = Context(
+        Kafka(settings), Topics(settings), config.rulebook, Telemetry(), config.has_file
+    )
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
@@ -80,6 +82,7 @@ async def _wait_for_broker(context: Context, stop: asyncio.Event) -> None:
     while not stop.is_set():
         try:
             await create_missing(context.kafka, context.topics)
+            await check_retention(context.kafka, context.topics)
         except BROKER_ERRORS as error:
             if not said:
                 log.warning(f"{context.kafka.unreachable()}. Still trying.")

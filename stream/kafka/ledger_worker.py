@@ -20,6 +20,7 @@ from stream.kafka.worker import Context, Worker, offset_key
 _BATCH_SECONDS = 3.0  # under a backlog
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
+_BURST_SECONDS = 0.1  # of that budget in one transaction, so that no call waits behind them
 _ROUND_SHARE = 50
 _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
@@ -116,7 +117,7 @@ class LedgerWorker(Worker):
             ledger.refresher.begin_rounds()
             # Ranking a large book takes a while, and must leave time for everything else.
             self._round_at = now + max(_ROUND_SECONDS, _ROUND_SHARE * (time.monotonic() - now))
-        return ledger.refresh(min(budget, int(share / 2) + 1))
+        return ledger.refresh(min(budget, int(share * _BURST_SECONDS) + 1))
 
     async def _commit(self, sent_ms: int) -> None:
         while True:

@@ -45,9 +45,16 @@ class MarketWorker(Worker):
         self.market = Market(self.context.rulebook, self.counts[self.topics.journal])
         await self.run_through(self.market.load(replica.tables))
         # The terms of the process started last win, so an old standby cannot bring old ones back.
-        if self.context.started_wall > replica.progress.terms_wall:
-            self.market.adopt(self.context.rulebook)
-            replica.progress.terms_wall = self.context.started_wall
+        # A process with no file does not replace a user's terms with the built-in ones.
+        context, progress = self.context, replica.progress
+        if context.started_wall > progress.terms_wall and (
+            context.has_terms_file or not progress.terms_from_file
+        ):
+            self.market.adopt(context.rulebook)
+            progress.terms_wall, progress.terms_from_file = (
+                context.started_wall,
+                context.has_terms_file,
+            )
 
     def check_topics(self, counts: dict[str, int]) -> None:
         partitions, wanted = self.market.book.journal.partitions, self.kafka.settings.partitions

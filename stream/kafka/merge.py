@@ -6,6 +6,7 @@ from processors.market.market import Market
 from schemas.records import Record
 from schemas.refusal import Refusal
 from schemas.times import NEVER
+from stream.logs import log
 
 REDRIVE_HEADER: Final = "tazmin-redrive"
 
@@ -57,10 +58,13 @@ class Lane:
             if name == REDRIVE_HEADER and value:
                 record.redrives = value[:300].decode(errors="replace")
         self.head = record
-        if self.poisonous and record.position in self.poisonous:
-            record.refusal = Refusal("internal_error", "the record set off a bug; see the log")
-        else:
-            record.parse(self._default_type, now)
+        if record.position not in self.poisonous:
+            try:
+                record.parse(self._default_type, now)
+                return
+            except Exception:
+                log.exception("bug: cannot parse", topic=self.topic, offset=record.position)
+        record.refusal = Refusal("internal_error", "the record set off a bug; see the log")
 
 
 def _size(raw: bytes | None) -> int:

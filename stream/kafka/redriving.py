@@ -4,7 +4,10 @@ import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from schemas.messages import Reject
-from schemas.refusal import SetupError
+from schemas.parse import load_object
+from schemas.refusal import Refusal, SetupError
+from schemas.stored import MarketHead, decode
+from schemas.times import at, parse_time
 from stream.kafka.clients import Kafka
 from stream.kafka.merge import REDRIVE_HEADER
 from stream.kafka.ranges import read_range, span_of
@@ -14,8 +17,8 @@ from stream.kafka.topics import Topics, partition_counts
 _decode = msgspec.json.Decoder(Reject).decode
 
 
-async def open_rejects(kafka: Kafka, topics: Topics) -> list[Reject]:
-    """The rejects that the topic still holds, less those that were redriven and accepted."""
+async def open_rejects(kafka: Kafka, topics: Topics) -> tuple[list[Reject], int]:
+    """The rejects not yet redriven, and the time from which the market still knows repeats."""
     topic, rejects = topics.outputs["rejects"], []
     async with kafka.admin() as admin:
         counts = await partition_counts(kafka, admin)
@@ -31,8 +34,17 @@ async def open_rejects(kafka: Kafka, topics: Topics) -> list[Reject]:
     partition = TopicPartition(topic, 0)
     await read_range(kafka, partition, *await span_of(kafka, partition), take)
     state = await restore(kafka, TopicPartition(topics.market_state, 0))
-    accepted = state.tables.get("redriven", {})
-    return [reject for reject in rejects if reject.id not in accepted]
+    redriven, head = state.tables.get("redriven", {}), state.tables.get("head", {}).get("market")
+    horizon_day = decode(head, MarketHead).horizon_day if head else 0
+    return [r for r in rejects if r.id not in redriven], at(horizon_day) if horizon_day else 0
+
+
+def is_older(reject: Reject, horizon: int) -> bool:
+    """Had it been sent again in the ordinary way since, nothing would now tell."""
+    try:
+        return parse_time(load_object(reject.original_base64).get("time")) < horizon
+    except Refusal:
+        return False
 
 
 async def send_again(kafka: Kafka, rejects: list[Reject]) -> None:

@@ -23,7 +23,8 @@ from stream.kafka.ranges import read_range, span_of
 
 _GROWTH = 4  # the log's size over the state's, at which a sweep starts
 _SMALLEST_LOG = 2_000_000
-_SLICE = 250  # rows
+_SMALLEST_SWEEP = 200_000  # bytes in one transaction
+_SLICE = 50  # rows
 _TRANSACTION_BYTES = 200  # a batch's header and a commit marker
 
 
@@ -34,6 +35,7 @@ class Progress(Struct):
     event_time: int = 0  # the latest event's,
     event_wall: int = 0  # and the wall time at which it was taken
     terms_wall: int = 0  # when the process started whose terms are in force
+    terms_from_file: bool = False
 
 
 class Delta(Struct):
@@ -136,7 +138,7 @@ class Store:
             for table in replica.tables.values()
         )
         self._members: dict[str, list[bytes]] = {}  # of each table's JSON object
-        self._added = 0
+        self._added = 0  # their bytes
         self._rows: Iterator[Row] | None = None
         self._sweep_start = 0
         self._sweep_bytes = 0
@@ -150,8 +152,9 @@ class Store:
         """Encode rows for the next delta now, while they are in the cache. Later ones win."""
         for table, rows in changes.items():
             if rows:
-                self._added += len(rows)
-                self._members.setdefault(table, []).append(encode(rows)[1:-1])
+                members = encode(rows)[1:-1]
+                self._members.setdefault(table, []).append(members)
+                self._added += len(members)
 
     def delta(self, changes: Changes) -> bytes:
         """These rows and those added before. Call `committed` before the next one."""
@@ -173,13 +176,15 @@ class Store:
         return blob
 
     def _sweep_on(self, rows: Iterator[Row]) -> bool:
-        """Add about as many rows as have changed, so the sweep keeps up. True at its end."""
-        for _ in range(self._added // _SLICE + 4):
+        """Add about as much as has changed, so that the sweep keeps up. True at its end."""
+        enough = self._added + max(self._added, _SMALLEST_SWEEP)
+        while self._added < enough:
             changes: Changes = {}
             for table, key, value in islice(rows, _SLICE):
                 changes.setdefault(table, {})[key] = value
+            self._sweep_bytes -= self._added
             self.add(changes)
-            self._sweep_bytes += sum(len(self._members[table][-1]) for table in changes)
+            self._sweep_bytes += self._added
             if sum(map(len, changes.values())) < _SLICE:
                 return True
         return False

@@ -9,6 +9,7 @@ import gc
 from collections.abc import Callable, Iterable
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import GroupAuthorizationFailedError, InvalidSessionTimeoutError
 
 from schemas.refusal import SetupError
 from stream.kafka.clients import BROKER_ERRORS
@@ -106,17 +107,27 @@ class Supervisor:
     async def run(self, stop: asyncio.Event) -> None:
         """Returns once `stop` is set. Raises SetupError for what only an operator can mend."""
         telemetry, group = self._context.telemetry, f"{self._role}-group"
+        last_error = ""
         while not stop.is_set():
             telemetry.set_state(group, "connecting")
             try:
                 await self._take_part(stop)
+            except (InvalidSessionTimeoutError, GroupAuthorizationFailedError) as error:
+                is_timeout = isinstance(error, InvalidSessionTimeoutError)
+                fix = "`failover_seconds` is out of its range" if is_timeout else "check the ACLs"
+                name = self._context.topics.group(self._role)
+                raise SetupError(f"the broker will not let us join {name}: {fix}") from None
             except BROKER_ERRORS as error:
-                log.debug("lost the group", role=self._role, error=repr(error))
+                if repr(error) != last_error:
+                    log.warning(
+                        "cannot join the group; still trying", role=self._role, error=repr(error)
+                    )
+                last_error = repr(error)
                 await asyncio.sleep(1)
 
     async def _take_part(self, stop: asyncio.Event) -> None:
         context = self._context
-        kafka, session_ms = context.kafka, int(context.kafka.settings.session_seconds * 1000)
+        kafka, session_ms = context.kafka, int(context.kafka.settings.failover_seconds * 1000)
         await create_missing(kafka, context.topics)
         async with kafka.consumer(
             group_id=context.topics.group(self._role),

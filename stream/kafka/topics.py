@@ -3,18 +3,21 @@
 import asyncio
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from schemas.messages import TOPICS
 from schemas.refusal import SetupError
 from stream.kafka.clients import Kafka
+from stream.logs import log
 from stream.settings import Settings
 
 DEFAULT_PARTITIONS = 4
 _DAY_MS = 86_400_000
 _SEGMENTS = {"segment.bytes": str(64 * 2**20), "segment.ms": str(_DAY_MS)}
 # We delete what is no longer needed ourselves, and the broker must delete nothing else.
-_OWN = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1", **_SEGMENTS}
+_KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_OWN = _KEPT | _SEGMENTS
 _MONTH = {"retention.ms": str(30 * _DAY_MS)}  # outlasts Nowruz
 _COMPACTED = _SEGMENTS | {
     "cleanup.policy": "compact",
@@ -94,6 +97,23 @@ def _check_created(results: list[tuple[str, int, str | None]]) -> None:
         if error.retriable:
             raise error
         raise SetupError(f"the broker would not create the topic {topic}: {message or error}")
+
+
+async def check_retention(kafka: Kafka, topics: Topics) -> None:
+    """Topics made by hand, or by a broker that creates them on first use, may drop what we need."""
+    states = [topics.outputs["rates"], topics.outputs["margins"]]
+    wanted = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in topics.internal + states]
+    async with kafka.admin() as admin:
+        (answer,) = await kafka.timely(admin.describe_configs(wanted))
+    for code, _, _, topic, entries in answer.resources:
+        found = {entry[0]: entry[1] for entry in entries}
+        if code:  # most likely no right to describe it
+            log.warning("cannot check the topic's retention", topic=topic, error=for_code(code)())
+        elif topic in states and found["cleanup.policy"] != "compact":
+            log.warning("set cleanup.policy=compact, or quiet keys will vanish", topic=topic)
+        elif topic not in states and any(found[key] != value for key, value in _KEPT.items()):
+            needed = ", ".join(f"{key}={value}" for key, value in _KEPT.items())
+            raise SetupError(f"the broker could delete state from {topic}. Set {needed} on it")
 
 
 def check_partitions(topics: Topics, counts: dict[str, int], stored: int) -> None:

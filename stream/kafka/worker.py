@@ -47,6 +47,7 @@ class Context:
     topics: Topics
     rulebook: Rulebook
     telemetry: Telemetry
+    has_terms_file: bool = False
     started_wall: int = field(default_factory=lambda: time.time_ns() // 1000)
     timeouts: dict[str, float] = field(default_factory=dict)  # by worker, where it was too short
     poisonous: dict[tuple[str, int], set[int]] = field(default_factory=dict)  # input offsets

@@ -15,7 +15,7 @@ OTHER_TERMS = [
     "",
     ANNOUNCED,
     "[clearing]\nkey_days = 1\n",
-    f'[products.{TSE}]\nassignment = "oldest_first"\ncovered_calls = []\nclose = "15:00"\n',
+    f'[products.{TSE}]\nassignment_order = "oldest_first"\ncovered_calls = []\nclose = "15:00"\n',
     f'[products.{SAFFRON}]\nbroker_add_on = "300%"\nsize = 7\nmargin_b = 0.12345678901234567\n',
     f'[products.{KAHROBA}]\nclose = "11:00"\nlong_due = {{ days = 0 }}\ncash_day = true\n',
     '[calendar]\nclosed = ["2023-01-09", "2023-01-10"]\nopen = ["2023-01-13"]\n',

@@ -73,7 +73,7 @@ def test_a_call_is_due_an_hour_after_the_next_open_of_what_the_account_holds(tim
 def test_the_advice_is_the_fewest_contracts_that_cure_net_of_fees(shortfall, contracts):
     # Each contract closed frees 13,000,000 and costs a fee of 48,000.
     events = [*LONG, trade(T, F, 1_200_000), cash(T, "A", -shortfall), clock("1398/07/23 11:00")]
-    assert calls(events, "close", action="overdue") == [
+    assert calls(events, "advice", action="overdue") == [
         {"contracts": contracts, "cures": True, "positions": [{"symbol": F, "quantity": contracts}]}
     ]
     closing = trade("1398/07/23 11:01", F, 1_200_000, contracts, seller="A")
@@ -90,5 +90,5 @@ def test_the_advice_takes_what_frees_most_first_and_says_when_nothing_would_do()
         (-1, [("ضترا80321", -2), ("ضترا80361", -2)], False),
     ]:
         ending = [cash(time, "A", amount), clock("1399/02/23 10:00")]
-        [advice] = calls(events + ending, "close", action="overdue")
+        [advice] = calls(events + ending, "advice", action="overdue")
         assert (pick(advice["positions"], "symbol", "quantity"), advice["cures"]) == (lots, cures)

@@ -18,13 +18,13 @@ def file(tmp_path):
 
 
 def test_flags_win_over_variables_which_win_over_the_file(file, monkeypatch):
-    file.write_text('kafka = "file:1"\nprefix = "file"\npartitions = 7\nsession_seconds = 9.5\n')
+    file.write_text('kafka = "file:1"\nprefix = "file"\npartitions = 7\nfailover_seconds = 9.5\n')
     monkeypatch.setenv("TAZMIN_KAFKA", "variable:2")
     monkeypatch.setenv("TAZMIN_PREFIX", "variable")
     monkeypatch.setenv("TAZMIN_QUIET_CLOCK", "false")
     settings = load_config(file, {"kafka": "flag:3", "prefix": None}).settings
     assert (settings.kafka, settings.prefix, settings.partitions) == ("flag:3", "variable", 7)
-    assert (settings.quiet_clock, settings.session_seconds) == (False, 9.5)
+    assert (settings.quiet_clock, settings.failover_seconds) == (False, 9.5)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

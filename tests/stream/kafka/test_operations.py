@@ -4,7 +4,7 @@ import json
 import signal
 
 from aiokafka import TopicPartition
-from aiokafka.admin import NewPartitions, RecordsToDelete
+from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
 
 from stream.kafka.ranges import span_of
 from tests.rig import until
@@ -70,7 +70,8 @@ async def test_new_terms_reach_a_ledger_that_never_saw_the_file(site, tmp_path):
     first = site.start("market")
     await site.send([trade | {"quantity": 1, "buyer": "A"}])
     await site.caught_up()
-    old_standby = site.start("market")
+    (tmp_path / "old.toml").touch()
+    old_standby = site.start("market", config=tmp_path / "old.toml")
     await until(lambda: old_standby.logs("standing by"))
     old_standby.signal(signal.SIGSTOP)  # it keeps its old terms, and its early start
     assert await first.stop() == 0
@@ -89,13 +90,18 @@ async def test_new_terms_reach_a_ledger_that_never_saw_the_file(site, tmp_path):
     await site.send([trade | {"id": 2, "quantity": 1, "buyer": "A"}])
     await site.caught_up()
     assert await figures() == (52_000_000, 26_000_000)
+    old_standby.kill()
+    site.start("market")  # started last, but with no file
+    await site.send([trade | {"id": 3, "quantity": 1, "buyer": "A"}])
+    await site.caught_up()
+    assert await figures() == (78_000_000, 39_000_000)
     assert len(of(await site.messages("alerts"), "alert", kind="terms_changed")) == 1
 
 
 async def test_a_reject_is_redriven_once_after_its_series_is_listed(site):
     trade = {"time": "2019-10-16T11:00:00", "id": 1, "symbol": "PSBA98", "price": 1_200_000}
     listing = {"symbol": "PSBA98", "product": "pistachio-future", "expiry": "2020-02-16"}
-    site.start()
+    daemon = site.start()
     await site.send([trade | {"quantity": 2, "buyer": "A"}, b"\x1b[2Jjunk"], site.topics.trades)
     await site.caught_up()
     # A month on, so that only a redrive can still get the trade in.
@@ -106,9 +112,14 @@ async def test_a_reject_is_redriven_once_after_its_series_is_listed(site):
     assert f"{site.topics.trades}:0:0" in listed
     assert "\x1b" not in listed
     assert tazmin("redrive", "--send", env=site.env()).returncode == 2
+    in_bulk = tazmin("redrive", "--send", "--reason", "unknown_symbol", env=site.env())
+    assert (in_bulk.returncode, "send it by id" in in_bulk.stderr) == (1, True)
+    assert await daemon.stop() == 0
     for _ in range(2):
-        sent = tazmin("redrive", "--send", "--reason", "unknown_symbol", env=site.env())
+        sent = tazmin("redrive", "--send", f"{site.topics.trades}:0:0", env=site.env())
         assert sent.returncode == 0, sent.stderr
+    assert tazmin("redrive", "--send", "--match", "junk", env=site.env()).returncode == 0
+    site.start()
     await site.caught_up()
     assert (await site.messages("margins"))[-1]["positions"] == [
         {"symbol": "PSBA98", "quantity": 2}
@@ -209,3 +220,13 @@ async def test_the_journal_and_old_state_are_deleted_as_the_daemon_runs(site):
     site.daemons[-1].kill()
     await run_until_idle(site, events[-500:])
     assert facts(await site.messages()) == facts(run(events, batch=1000))
+
+
+async def test_a_state_topic_with_the_brokers_retention_is_refused(site):
+    async with site.kafka.admin() as admin:
+        await admin.create_topics([NewTopic(site.topics.market_state, 1, 1)])
+    assert "Set cleanup.policy=delete, retention.ms=-1" in await refusal(site.start())
+
+
+async def test_a_failover_time_that_the_broker_forbids_is_explained(site):
+    assert "`failover_seconds` is out of its range" in await refusal(site.start(failover_seconds=1))
