@@ -63,6 +63,6 @@ def on_position(book: Book, event: Position) -> None:
         seed_mean(book, series.product)
     stake = book.register.stake(series, event.account)
     stake.was_set = False
-    book.fill(stake, change, price, 0, event.time)
+    book.fill(series, stake, change, price, 0, event.time)
     stake.was_set = True
-    check_position(book, stake, change)
+    check_position(book, series, stake, change)

@@ -151,11 +151,18 @@ class Book:
         self.underlying_rows.put(underlying.key, underlying.row)
 
     def fill(
-        self, stake: Stake, change: int, price: int, cash: int, time: int, undoes: int = 0
+        self,
+        series: Series,
+        stake: Stake,
+        change: int,
+        price: int,
+        cash: int,
+        time: int,
+        undoes: int = 0,
     ) -> None:
         """Change a position, in the register and in its ledger alike."""
-        self.register.move(stake, change, time, self.serial, undoes)
-        fill = Fill(self.journal.step, stake.account, stake.series.id, change, price, cash)
+        self.register.move(series, stake, change, time, self.serial, undoes)
+        fill = Fill(self.journal.step, stake.account, series.id, change, price, cash)
         self.journal.post(fill, stake.partition)
 
 

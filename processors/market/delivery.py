@@ -146,7 +146,7 @@ def settle_in_cash(book: Book, series: Series, account: str, contracts: int) -> 
     kind: ObligationKind = "exercise" if share.is_long else "assignment"
     _send(book, series, share, kind, "cash", "open", (book.clock, book.clock), 0)
     _send(book, series, share, kind, "cash", "performed", (book.clock, book.clock), 0)
-    book.fill(stake, -sign * contracts, 0, share.cash(), book.clock)
+    book.fill(series, stake, -sign * contracts, 0, share.cash(), book.clock)
 
 
 def close_due(book: Book) -> None:
@@ -168,7 +168,7 @@ def _close(book: Book, delivery: Delivery) -> None:
             book.last_changes.put(holding_key(series.underlying.key, share.account), book.clock)
     for stake in series.stakes.values():
         if stake.quantity:
-            book.fill(stake, -stake.quantity, series.row.daily, 0, book.clock)
+            book.fill(series, stake, -stake.quantity, series.row.daily, 0, book.clock)
     for account in series.requests:  # defaults of shorts who were never assigned
         book.requests.delete(series.stake_prefix + account)
     series.requests = {}

@@ -173,7 +173,7 @@ def _match_options(book: Book, series: Series, spot: int) -> list[Match]:
     for account, stake in series.stakes.items():
         kept = min(stake.quantity, 0) if account in undecided else -assigned.get(account, 0)
         if kept != stake.quantity:
-            book.fill(stake, kept - stake.quantity, 0, 0, book.clock)
+            book.fill(series, stake, kept - stake.quantity, 0, 0, book.clock)
     return matches
 
 

@@ -188,7 +188,7 @@ def close(book: Book, series: Series) -> None:
 
 def drop(book: Book, series: Series) -> None:
     for stake in list(series.stakes.values()):
-        book.register.forget(stake)
+        book.register.forget(series, stake)
     del book.series[series.id]
     book.series_rows.delete(str(series.id))
     if book.by_symbol.get(series.key) is series:

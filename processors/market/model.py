@@ -1,5 +1,7 @@
 """What the market holds. Each `row` is what is stored; the other attributes derive from it."""
 
+from mypy_extensions import i32, mypyc_attr
+
 from processors.calendar import Session
 from processors.margin import Formula
 from processors.tape import Tape, Window
@@ -105,15 +107,18 @@ class Series:
             self.lower_limit = self.upper_limit = 0
 
 
+@mypyc_attr(acyclic=True)
 class Stake:
-    """An account's net position in the register. `lots` say how old its contracts are."""
+    """An account's net position in one series. `lots` say how old its contracts are.
 
-    def __init__(self, series: Series, account: str, partition: int) -> None:
-        self.series = series
+    There are millions. It does not point back to its series, and so, compiled, takes 64 bytes.
+    """
+
+    def __init__(self, account: str, partition: i32) -> None:
         self.account = account
-        self.partition = partition
         self.quantity = 0
         self.changed_at = 0
         self.lots: list[tuple[int, int, int]] | None = None  # time, serial, contracts
+        self.partition = partition
         self.was_set = False  # its last change was a `position` event
         self.to_save = False

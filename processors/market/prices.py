@@ -2,9 +2,7 @@
 
 from processors.market.book import Book, check_not_stale
 from processors.market.listing import derive, wake
-from processors.market.rates import (
-    reprice,
-)
+from processors.market.rates import reprice
 from processors.market.watch import check_price
 from schemas import limits
 from schemas.events import Halt, OpenInterest, UnderlyingPrice

@@ -20,22 +20,25 @@ class Register:
     def __init__(self, partitions: int) -> None:
         self._partitions = partitions
         self._changed: list[Stake] = []
+        self._changed_in: list[Series] = []  # of each of those
         self._forgotten: list[str] = []
-        self._flat: set[Stake] = set()
+        self._flat: dict[Stake, Series] = {}
 
     def stake(self, series: Series, account: str) -> Stake:
         stake = series.stakes.get(account)
         if stake is None:
             account = sys.intern(account)
-            stake = Stake(series, account, partition_of(account, self._partitions))
+            stake = Stake(account, partition_of(account, self._partitions))
             series.stakes[account] = stake
         return stake
 
-    def move(self, stake: Stake, change: int, time: int, serial: int, undoes: int = 0) -> None:
+    def move(
+        self, series: Series, stake: Stake, change: int, time: int, serial: int, undoes: int
+    ) -> None:
         """`undoes` is the time of a cancelled trade, whose own lot goes first."""
         before = stake.quantity
-        self._set(stake, before + change)
-        if stake.series.product.keeps_lots and (stake.quantity < 0 or stake.series.is_future):
+        self._set(series, stake, before + change)
+        if series.product.keeps_lots and (stake.quantity < 0 or series.is_future):
             _move_lots(stake, before, undoes or time, serial, undoes != 0)
         else:
             stake.lots = None
@@ -47,9 +50,10 @@ class Register:
         if not stake.to_save:
             stake.to_save = True
             self._changed.append(stake)
+            self._changed_in.append(series)
 
-    def _set(self, stake: Stake, quantity: int) -> None:
-        series, before = stake.series, stake.quantity
+    def _set(self, series: Series, stake: Stake, quantity: int) -> None:
+        before = stake.quantity
         shorts = max(-quantity, 0) - max(-before, 0)
         series.longs += max(quantity, 0) - max(before, 0)
         series.shorts += shorts
@@ -57,37 +61,38 @@ class Register:
             series.underlying.shorts += shorts
         stake.quantity = quantity
         if not quantity:
-            self._flat.add(stake)
+            self._flat[stake] = series
 
     def forget_flat(self, before: int) -> None:
         """A flat stake is kept only to refuse a `position` older than its last change."""
-        for stake in list(self._flat):
+        for stake, series in list(self._flat.items()):
             if stake.quantity:
-                self._flat.discard(stake)
+                del self._flat[stake]
             elif stake.changed_at < before:
-                self.forget(stake)
+                self.forget(series, stake)
 
-    def forget(self, stake: Stake) -> None:
-        del stake.series.stakes[stake.account]
-        self._flat.discard(stake)
-        self._forgotten.append(stake.series.stake_prefix + stake.account)
+    def forget(self, series: Series, stake: Stake) -> None:
+        del series.stakes[stake.account]
+        self._flat.pop(stake, None)
+        self._forgotten.append(series.stake_prefix + stake.account)
         stake.to_save = False
 
     def save(self, changes: Changes) -> None:
         rows: dict[str, object] = dict.fromkeys(self._forgotten)
-        for stake in self._changed:
+        for place, stake in enumerate(self._changed):
             if stake.to_save:
                 stake.to_save = False
-                rows[stake.series.stake_prefix + stake.account] = _row(stake)
-        self._changed, self._forgotten = [], []
+                rows[self._changed_in[place].stake_prefix + stake.account] = _row(stake)
+        self._changed, self._changed_in, self._forgotten = [], [], []
         changes[TABLE] = rows
 
     def load(self, tables: Tables, series: dict[int, Series]) -> Iterator[None]:
         for count, (key, raw) in enumerate(tables.get(TABLE, {}).items(), 1):
             id, _, account = key.partition(":")
-            stake = self.stake(series[int(id)], account)
+            one = series[int(id)]
+            stake = self.stake(one, account)
             quantity, stake.changed_at, stake.was_set, stake.lots = _decode(raw)
-            self._set(stake, quantity)
+            self._set(one, stake, quantity)
             if count % 20_000 == 0:
                 yield
 

@@ -129,7 +129,9 @@ def on_assignment(book: Book, event: Assignment) -> None:
 def _assign_now(book: Book, series: Series, delivery: Delivery, event: Assignment) -> None:
     position = held(series, event.account)
     if position:
-        book.fill(series.stakes[event.account], -event.quantity - position, 0, 0, book.clock)
+        book.fill(
+            series, series.stakes[event.account], -event.quantity - position, 0, 0, book.clock
+        )
     if event.quantity:
         delivery.matches.append(Match(None, event.account, event.quantity))
         apply_defaults(book, series, delivery, event.account)

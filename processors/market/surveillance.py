@@ -97,9 +97,9 @@ def check_auctions(book: Book, product: Product) -> None:
             series_alert(book, "no_auction", series, f"{series.symbol} {message}")
 
 
-def check_not_before_position(book: Book, stake: Stake, time: int) -> None:
+def check_not_before_position(book: Book, series: Series, stake: Stake, time: int) -> None:
     if stake.was_set and time < stake.changed_at:
-        series, account = stake.series, stake.account
+        account = stake.account
         message = (
             f"A trade or cancel of {iso(time)} was booked on top of {account}'s later `position` "
             f"in {series.symbol}. If that had it in already, send the position again"
@@ -107,8 +107,8 @@ def check_not_before_position(book: Book, stake: Stake, time: int) -> None:
         position_alert(book, "trade_before_position", account, series, message)
 
 
-def check_position(book: Book, stake: Stake, change: int) -> None:
-    series, held = stake.series, stake.quantity
+def check_position(book: Book, series: Series, stake: Stake, change: int) -> None:
+    held = stake.quantity
     if not held or not change or (held < 0) != (change < 0):
         return  # it did not grow
     lowest = series.product.lowest_limit
@@ -118,7 +118,7 @@ def check_position(book: Book, stake: Stake, change: int) -> None:
             message = f"{stake.account} holds {held:,} of {series.symbol}; its limit is {limit:,}"
             position_alert(book, "position_limit", stake.account, series, message)
     if series.near_expiry:
-        warn_of_expiry(book, stake)
+        warn_of_expiry(book, series, stake)
     underlying = series.underlying
     if held < 0 and not series.is_future and underlying.shorts <= -change:  # its first shorts
         book.next_instant = min(book.next_instant, check_price(book, underlying))

@@ -124,16 +124,16 @@ def _book_sides(
     bought = sold = None
     if buyer is not None:
         bought = book.register.stake(series, buyer)
-        check_not_before_position(book, bought, time)
-        book.fill(bought, quantity, price, -premium - fee, time, undoes)
+        check_not_before_position(book, series, bought, time)
+        book.fill(series, bought, quantity, price, -premium - fee, time, undoes)
     if seller is not None:
         sold = book.register.stake(series, seller)
-        check_not_before_position(book, sold, time)
-        book.fill(sold, -quantity, price, premium - fee, time, undoes)
+        check_not_before_position(book, series, sold, time)
+        book.fill(series, sold, -quantity, price, premium - fee, time, undoes)
     if bought is not None and bought is not sold:
-        check_position(book, bought, quantity)
+        check_position(book, series, bought, quantity)
     if sold is not None and bought is not sold:
-        check_position(book, sold, -quantity)
+        check_position(book, series, sold, -quantity)
 
 
 def _premium(series: Series, trade: TradeRow) -> int:

@@ -32,8 +32,8 @@ def check_price(book: Book, underlying: Underlying) -> int:
     return NEVER
 
 
-def warn_of_expiry(book: Book, stake: Stake) -> None:
-    series, account = stake.series, stake.account
+def warn_of_expiry(book: Book, series: Series, stake: Stake) -> None:
+    account = stake.account
     if was_sent(book, "deadline", f"{account}/{series.symbol}"):
         return
     terms = series.product.terms
@@ -59,7 +59,7 @@ def warn_holders(book: Book, product: Product) -> None:
         if series.near_expiry:
             for account in sorted(series.stakes):
                 if series.stakes[account].quantity:
-                    warn_of_expiry(book, series.stakes[account])
+                    warn_of_expiry(book, series, series.stakes[account])
 
 
 def check_strikes(book: Book, product: Product) -> None:
