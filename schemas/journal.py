@@ -141,6 +141,7 @@ class Batch(Entry, frozen=True):
     steps: Raw  # encoded once for all partitions
     postings: list[AnyPosting]
     is_last: bool = True  # of its transaction
+    is_behind: bool = False  # more input was waiting, so another transaction is about to follow
 
 
 decode_batch = msgspec.json.Decoder(Batch).decode

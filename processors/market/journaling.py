@@ -1,9 +1,24 @@
 """Collects the journal of one transaction."""
 
-from msgspec import Raw
+from typing import Any, Final
+
+from msgspec import Raw, json
 
 from schemas.journal import AnyPosting, Batch, Change, Step, partition_of
 from schemas.stored import encode
+
+_encode_into: Final = json.Encoder().encode_into
+_COMMA: Final = ord(",")
+
+
+def _append(items: bytearray, entry: object) -> None:
+    """Encoded at once, an entry is still in the cache, and leaves its memory for the next."""
+    items.append(_COMMA)
+    _encode_into(entry, items, -1)
+
+
+def _as_list(items: bytearray) -> Any:
+    return Raw(b"[" + items[1:] + b"]")
 
 
 class Journal:
@@ -18,15 +33,15 @@ class Journal:
         self.changes: list[Change] = []
         self.settled: list[int] = []
         self._posted = False
-        self._is_open = False
+        self._is_open = False  # the ledgers have been told to expect more
         self._clock = 0
-        self._steps: list[Step] = []
-        self._postings: list[list[AnyPosting]] = [[] for _ in range(partitions)]
+        self._steps = bytearray()
+        self._postings = [bytearray() for _ in range(partitions)]
 
     def post(self, posting: AnyPosting, partition: int = -1) -> None:
         if partition < 0:
             partition = partition_of(posting.account, self.partitions)
-        self._postings[partition].append(posting)
+        _append(self._postings[partition], posting)
         self._posted = True
 
     def end_step(self, time: int, cause: str, id: str | None, subject: str | None) -> None:
@@ -37,24 +52,25 @@ class Journal:
             self.changes, self.settled = [], []
         else:
             step = Step(time, cause, id, subject, self.quotes)
-        self._steps.append(step)
+        _append(self._steps, step)
         self.step += 1
         self.quotes = []
         self._posted = False
 
-    def drain(self, clock: int, is_last: bool) -> list[bytes]:
+    def drain(self, clock: int, is_last: bool, is_behind: bool) -> list[bytes]:
         """One encoded batch for each partition, or none if the ledgers have nothing to learn."""
         sent_ms, self.sent_ms = self.sent_ms, 0
-        if not self._steps and clock == self._clock and not (is_last and self._is_open):
+        if not self.step and clock == self._clock and not (is_last and self._is_open):
             return []
-        self._is_open = not is_last
+        self._is_open = is_behind or not is_last
         self.batches += 1
-        steps = Raw(encode(self._steps))
+        steps = _as_list(self._steps)
+        number, partitions = self.batches, self.partitions
         batches = [
-            encode(Batch(self.batches, self.partitions, clock, sent_ms, steps, postings, is_last))
-            for postings in self._postings
+            encode(Batch(number, partitions, clock, sent_ms, steps, postings, is_last, is_behind))
+            for postings in map(_as_list, self._postings)
         ]
         self._clock, self.step = clock, 0
-        self._steps = []
-        self._postings = [[] for _ in range(self.partitions)]
+        self._steps = bytearray()
+        self._postings = [bytearray() for _ in range(self.partitions)]
         return batches

@@ -110,13 +110,15 @@ class Market:
         else:
             schedule.start(self.book, time)
 
-    def flush(self, with_rates: bool = True, is_last: bool = True) -> tuple[Outbox, list[bytes]]:
+    def flush(
+        self, with_rates: bool = True, is_last: bool = True, is_behind: bool = False
+    ) -> tuple[Outbox, list[bytes]]:
         """The messages so far, and a journal batch for each partition (or none at all)."""
         book = self.book
         if with_rates:
             send_rates(book)
         outbox, book.outbox = book.outbox, Outbox()
-        return outbox, book.journal.drain(book.clock, is_last)
+        return outbox, book.journal.drain(book.clock, is_last, is_behind)
 
     def changes(self) -> Changes:
         """The rows that changed since the last call. Encode them before the next record."""

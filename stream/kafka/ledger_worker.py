@@ -17,7 +17,9 @@ from stream.kafka.store import Replica, damaged
 from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Context, Worker, offset_key
 
-_BATCH_SECONDS = 3.0  # under a backlog
+# Under a backlog. A longer transaction sends each account's margin less often, and so catches up
+# sooner. Meanwhile the market commits short ones, so that the two work side by side.
+_BATCH_SECONDS = 5.0
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
 _BURST_SECONDS = 0.1  # of that budget in one transaction, so that no call waits behind them
@@ -87,9 +89,11 @@ class LedgerWorker(Worker):
             await self._fetch(50)
         batches, sent_ms, began = ledger.batches, 0, time.monotonic()
         is_midway = False  # it commits only where the market did, so that queries can join the two
+        is_behind = False
         while is_midway or time.monotonic() - began < _BATCH_SECONDS:
             if not self._fetched:
-                if not is_midway and not await self._has_backlog():
+                is_more_coming = is_midway or (is_behind and not self.stopping)
+                if not is_more_coming and not await self._has_backlog():
                     break
                 self.check_watch()
                 await self._fetch(20)
@@ -98,7 +102,8 @@ class LedgerWorker(Worker):
             blob = self._joiner.add(record.offset, record.key, record.value)
             if blob is not None:
                 batch = decode_batch(blob)
-                sent_ms, is_midway = sent_ms or batch.sent_ms, not batch.is_last
+                sent_ms = sent_ms or batch.sent_ms
+                is_midway, is_behind = not batch.is_last, batch.is_behind
                 await self.run_through(ledger.apply(batch))
                 self._offset = record.offset + 1
                 await self.breathe()

@@ -19,10 +19,9 @@ from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Context, StartOver, Worker, offset_key
 from stream.logs import log
 
-# A transaction ends when the input is drained, or under a backlog at one of these. A longer one
-# sends each account's margin less often, and so drains the backlog sooner.
-_BATCH_SECONDS = 3.0
-_BATCH_RECORDS = 120_000
+# A transaction ends when the input is drained, or under a backlog at one of these.
+_BATCH_SECONDS = 1.0
+_BATCH_RECORDS = 50_000
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _SLICE = 400  # records
 
@@ -59,10 +58,11 @@ class MarketWorker(Worker):
     def check_topics(self, counts: dict[str, int]) -> None:
         partitions, wanted = self.market.book.journal.partitions, self.kafka.settings.partitions
         check_partitions(self.topics, counts, partitions)
-        if wanted not in (None, partitions):
+        if wanted is not None and wanted != partitions:
+            other = f", or stop all processes and run `tazmin repartition {wanted}`"
             raise SetupError(
                 f"`partitions` is {wanted}, but accounts are sharded over {partitions}. Remove the "
-                f"setting, or stop all processes and run `tazmin repartition {wanted}`"
+                f"setting{other if wanted > partitions else ': the count can only grow'}"
             )
         for topic in self.topics.inputs:
             if counts.get(topic) != self.counts[topic]:
@@ -130,7 +130,7 @@ class MarketWorker(Worker):
     async def turn(self) -> None:
         book, lanes = self.market.book, self.feed.lanes
         await self.feed.poll(0 if earliest(lanes) else 50)
-        clock, taken, began = book.clock, 0, time.monotonic()
+        clock, taken, is_behind, began = book.clock, 0, False, time.monotonic()
         while taken < _BATCH_RECORDS and time.monotonic() - began < _BATCH_SECONDS:
             serial = book.serial
             count, latest = self._take_some()
@@ -138,7 +138,7 @@ class MarketWorker(Worker):
             progress = self.store.progress
             if book.serial != serial and latest >= progress.event_time:
                 progress.event_time, progress.event_wall = min(latest, book.clock), _wall()
-            if not self.feed.has_backlog():
+            if not (is_behind := self.feed.has_backlog()):
                 break
             self._stage(with_rates=False, is_last=False)
             if earliest(lanes) is None or await self.breathe():
@@ -149,7 +149,7 @@ class MarketWorker(Worker):
             self._pass_time()
         rates_wait = book.rates_due and time.monotonic() - self._rates_at >= _RATE_SECONDS
         if taken or book.clock != clock or book.outbox.alerts or rates_wait or self.owes_commit():
-            await self._commit(taken)
+            await self._commit(taken, is_behind)
 
     def _take_some(self) -> tuple[int, int]:
         try:
@@ -173,19 +173,19 @@ class MarketWorker(Worker):
         if settings.quiet_clock and now >= book.next_instant:
             self.market.step(now)
 
-    def _stage(self, with_rates: bool, is_last: bool) -> None:
+    def _stage(self, with_rates: bool, is_last: bool, is_behind: bool = False) -> None:
         """Encode what the market has done so far, for the coming commit."""
-        outbox, batches = self.market.flush(with_rates, is_last)
+        outbox, batches = self.market.flush(with_rates, is_last, is_behind)
         self.outgoing.add(outbox, self.topics.outputs, self.counts)
         for partition, batch in enumerate(batches):
             self.outgoing.to(self.topics.journal, partition).extend(frames.cut(batch))
         self.store.add(self.market.changes())
 
-    async def _commit(self, taken: int) -> None:
+    async def _commit(self, taken: int, is_behind: bool = False) -> None:
         with_rates = time.monotonic() - self._rates_at >= _RATE_SECONDS
         if with_rates:
             self._rates_at = time.monotonic()
-        self._stage(with_rates, is_last=True)
+        self._stage(with_rates, is_last=True, is_behind=is_behind)
         await self.commit()
         self.telemetry.events.inc(taken)
         self.telemetry.clock.labels(self.name).set(self.market.book.clock / SECOND)
