@@ -8,8 +8,6 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
 from multiprocessing import get_context
 
-import orjson
-
 from benchmarks.harness import Bench, memory_bytes
 from benchmarks.workload import EXPIRY, FIRST_DAY, Event, Workload
 from processors.engine import Engine
@@ -21,7 +19,7 @@ from schemas.times import at
 
 def _feed(engine: Engine, events: Iterable[Event]) -> float:
     """Apply and save them as the daemon would. Returns the CPU seconds of that alone."""
-    lines, spent = map(orjson.dumps, events), 0.0
+    lines, spent = map(encode, events), 0.0
     while batch := list(islice(lines, 5_000)):
         began = time.process_time()
         engine.process(Record(line, "bench", IN_FILE, 0).parse() for line in batch)

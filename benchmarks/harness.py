@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -11,8 +12,8 @@ from itertools import islice
 from pathlib import Path
 from zlib import crc32
 
-import orjson
 from aiokafka import AIOKafkaProducer
+from msgspec.json import encode
 
 from benchmarks.workload import Event, Workload
 from stream.kafka.outgoing import Batches, Pair
@@ -29,9 +30,9 @@ class Bench:
         self.directory = directory
 
     @asynccontextmanager
-    async def site(self) -> AsyncIterator[Site]:
+    async def site(self, partitions: int = DEFAULT_PARTITIONS) -> AsyncIterator[Site]:
         """Default settings, so every guarantee is on. Its topics are deleted afterwards."""
-        site = Site(self.address, self.directory, python=sys.executable)
+        site = Site(self.address, self.directory, python=sys.executable, partitions=partitions)
         try:
             await site.create(INPUT_PARTITIONS)
             yield site
@@ -51,7 +52,7 @@ def share_out(site: Site, events: Iterable[Event]) -> Shares:
         if event["type"] in topics:
             key = (event.get("symbol") or event["underlying"]).encode()
             where = topics[event["type"]], crc32(key) % INPUT_PARTITIONS
-        shares.setdefault(where, []).append((key, orjson.dumps(event)))
+        shares.setdefault(where, []).append((key, encode(event)))
     return shares
 
 
@@ -65,7 +66,7 @@ async def send(producer: AIOKafkaProducer, shares: Shares) -> None:
 
 
 async def send_in_order(site: Site, events: Iterable[Event]) -> None:
-    lines = map(orjson.dumps, events)
+    lines = map(encode, events)
     while chunk := list(islice(lines, 200_000)):
         await site.send(chunk)
 
@@ -88,6 +89,8 @@ async def calls_for(site: Site, events: list[Event], timeout: float = 1800) -> f
     ):
         consumer.assign(await site.partitions([site.topics.outputs["calls"]]))
         while waiting:
+            for daemon in site.daemons:
+                assert daemon.process.poll() in (None, -signal.SIGKILL), daemon.output()
             for records in (await consumer.getmany(timeout_ms=1000)).values():
                 waiting -= {record.key for record in records}
     return time.monotonic()

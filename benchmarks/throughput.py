@@ -5,9 +5,8 @@ import time
 from dataclasses import dataclass
 from itertools import islice
 
-import msgspec
-import orjson
 from aiokafka.admin import NewTopic
+from msgspec.json import encode
 
 from benchmarks import harness
 from benchmarks.harness import Bench, cpu_seconds, gated, job, line_from, share_out
@@ -34,23 +33,29 @@ class Run:
 class Day:
     def __init__(self, accounts: int) -> None:
         self.workload = workload = Workload(accounts)
-        self.opening = [orjson.dumps(event) for event in workload.opening()]
+        self.opening = [encode(event) for event in workload.opening()]
         self.opened = workload.sentinels(DEFAULT_PARTITIONS)
         self.events = list(workload.trading_day(EVENTS, shock=True))
         self.closed = workload.sentinels(DEFAULT_PARTITIONS)
 
     def expected_facts(self) -> list[bytes]:
         """From the same events in one file, on one ledger."""
-        lines = [*self.opening, *map(orjson.dumps, [*self.opened, *self.events, *self.closed])]
+        lines = [*self.opening, *map(encode, [*self.opened, *self.events, *self.closed])]
         records = (Record(line, "bench", IN_FILE, 0).parse() for line in lines)
         engine, facts = Engine(load_rulebook()), []
         while batch := list(islice(records, 20_000)):
-            facts += [msgspec.json.encode(m) for m in engine.process(batch) if isinstance(m, Fact)]
+            facts += [encode(m) for m in engine.process(batch) if isinstance(m, Fact)]
         return sorted(facts)
 
 
-async def tazmin(bench: Bench, day: Day, roles: tuple[str, ...], read_facts: bool = True) -> Run:
-    async with bench.site() as site:
+async def tazmin(
+    bench: Bench,
+    day: Day,
+    roles: tuple[str, ...],
+    partitions: int = DEFAULT_PARTITIONS,
+    read_facts: bool = True,
+) -> Run:
+    async with bench.site(partitions) as site:
         daemons = [site.start(role) for role in roles]
         for start in range(0, len(day.opening), 200_000):
             await site.send(day.opening[start : start + 200_000])
@@ -150,7 +155,9 @@ async def measure(bench: Bench) -> None:
 async def measure_accounts(bench: Bench) -> None:
     runs = []
     for accounts in (100_000, 1_000_000):
-        runs.append(run := await tazmin(bench, Day(accounts), ("market", "ledger"), False))
+        runs.append(
+            run := await tazmin(bench, Day(accounts), ("market", "ledger"), read_facts=False)
+        )
         print(f"  {accounts:,} accounts: {run.rate:,.0f} events/s; {describe(run)}")
     ratio = sum(runs[1].cpu.values()) / sum(runs[0].cpu.values())
     print(f"  ten times the accounts: {ratio:.2f} x the CPU an event, ", end="")
