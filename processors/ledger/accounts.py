@@ -80,6 +80,8 @@ def move(account: Account, series: Series, quantity: int, cost: int) -> None:
         position.slot = len(series.holders)
         series.holders.append(position)
         account.positions.append(position)
+    if (position.quantity < 0) != (position.quantity + quantity < 0):
+        disarm(position)
     position.quantity += quantity
     position.cost += cost
     position.charged = position.uncovered()

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from processors.ledger.bands import Band
+from processors.ledger.bands import Band, BandHeap
 from processors.ledger.model import Account, Position
 
 _SHIFT: Final = 16  # a band's width is `share / 2**16` of its level
@@ -39,7 +39,7 @@ def absorb(position: Position, quantity: int, price: int, cash: int) -> bool:
         return False
     reserve = account.reserve + cash
     if position.charged:
-        band = position.rise if held < 0 else position.fall
+        band = position.loss_band
         if band is None or not series.level:
             return False
         if series.is_future:
@@ -60,12 +60,21 @@ def absorb(position: Position, quantity: int, price: int, cash: int) -> bool:
 
 
 def disarm(position: Position) -> None:
-    if position.rise is not None:
-        position.series.rises.remove(position.rise)
-        position.rise = None
-    if position.fall is not None:
-        position.series.falls.remove(position.fall)
-        position.fall = None
+    """Call it before a position changes side, since its side says which heap has which band."""
+    if position.loss_band is not None:
+        _heap(position, True).remove(position.loss_band)
+        position.loss_band = None
+    gain_bands = position.series.gain_bands
+    if gain_bands and position in gain_bands:
+        _heap(position, False).remove(gain_bands.pop(position))
+
+
+def _heap(position: Position, losses: bool) -> BandHeap:
+    return position.series.rises if (position.quantity < 0) == losses else position.series.falls
+
+
+def _band(position: Position, losses: bool) -> Band | None:
+    return position.loss_band if losses else position.series.gain_bands.get(position)
 
 
 def _weight(position: Position) -> int:
@@ -83,7 +92,7 @@ def _arm(account: Account, losses: bool, distance: int) -> int:
             continue
         level = position.series.level
         on_rise = (position.quantity < 0) == losses
-        band = position.rise if on_rise else position.fall
+        band = _band(position, losses)
         if band is None or band.slot < 0:
             missing = True
             unarmed += weight * level
@@ -99,19 +108,18 @@ def _arm(account: Account, losses: bool, distance: int) -> int:
         if not position.charged:
             continue
         series = position.series
-        on_rise = (position.quantity < 0) == losses
-        band = position.rise if on_rise else position.fall
+        band = _band(position, losses)
         if band is None:
             band = Band(account.index)
-            if on_rise:
-                position.rise = band
+            if losses:
+                position.loss_band = band
             else:
-                position.fall = band
+                series.gain_bands[position] = band
         elif keep and band.slot >= 0:
             continue
         width = (series.level * share) >> _SHIFT
         left -= _weight(position) * width
-        if on_rise:
+        if (position.quantity < 0) == losses:
             series.rises.place(band, series.level + width)
         else:
             series.falls.place(band, width - series.level)

@@ -47,6 +47,8 @@ class Series:
         self.rises = BandHeap()
         self.falls = BandHeap()
         self.holders: list[Position] = []
+        # Only accounts in trouble have these, so they take no room in every position.
+        self.gain_bands: dict[Position, Band] = {}
 
     def set_terms(self, terms: SeriesTerms, product: Product) -> None:
         self.terms = terms
@@ -74,8 +76,7 @@ class Position:
         self.cost = 0  # a future's sum of quantity x price since it last settled
         self.charged = 0  # contracts that need margin
         self.slot = 0  # in the series' holders
-        self.rise: Band | None = None
-        self.fall: Band | None = None
+        self.loss_band: Band | None = None
 
     def gain(self) -> int:
         """A future's unsettled gain. With no mark, an open position stands at its cost."""

@@ -46,12 +46,12 @@ class Refresher:
         if not self._urgent:
             self._urgent = sorted(self.at_risk.values(), key=_nearness)
         if not self._others:
-            holders: dict[int, Account] = {}
+            holders: dict[Account, None] = {}
             for series in self._moved:
                 for position in series.holders:
                     if position.charged:
-                        holders[position.account.index] = position.account
-            self._others = sorted(holders.values(), key=_nearness)
+                        holders[position.account] = None
+            self._others = sorted(holders, key=_nearness)
             self._moved = []
             self._round_began = self.tick
             self.tick += 1

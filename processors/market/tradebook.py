@@ -95,7 +95,8 @@ class TradeDay:
 
     def page(self, page: int) -> Raw:
         if self.encoded[page] is _OUTDATED:
-            self.encoded[page] = Raw(encode(self._open[page]))
+            roomy = memoryview(encode(self._open[page]))
+            self.encoded[page] = Raw(roomy).copy()  # without the encoder's spare room
         return self.encoded[page]
 
 

@@ -4,6 +4,8 @@ A long one is cut into several. A record's key is the format version, with `+` i
 All of one blob's records are written in one transaction.
 """
 
+from collections.abc import Iterator
+
 from schemas.refusal import SetupError
 from schemas.stored import FORMAT
 from schemas.text import quoted
@@ -13,10 +15,11 @@ _LAST = f"v{FORMAT}".encode()
 _MORE = _LAST + b"+"
 
 
-def cut(blob: bytes) -> list[tuple[bytes | None, bytes | None]]:
+def cut(blob: bytes) -> Iterator[tuple[bytes | None, bytes | None]]:
     """Keys and values."""
     starts = range(0, len(blob), _PIECE_BYTES)
-    return [(_LAST if at == starts[-1] else _MORE, blob[at : at + _PIECE_BYTES]) for at in starts]
+    for at in starts:
+        yield _LAST if at == starts[-1] else _MORE, blob[at : at + _PIECE_BYTES]
 
 
 class Joiner:

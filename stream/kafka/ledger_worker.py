@@ -20,6 +20,7 @@ from stream.kafka.worker import Context, Worker, offset_key
 # Under a backlog. A longer transaction sends each account's margin less often, and so catches up
 # sooner. Meanwhile the market commits short ones, so that the two work side by side.
 _BATCH_SECONDS = 5.0
+_BATCH_ACCOUNTS = 100_000  # over all partitions; their messages wait in memory for the commit
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
 _BURST_SECONDS = 0.1  # of that budget in one transaction, so that no call waits behind them
@@ -83,6 +84,10 @@ class LedgerWorker(Worker):
         end: int = self.consumer.last_stable_offset(self._journal) or 0
         return bool(await self.consumer.position(self._journal) < end)
 
+    def _has_room(self, began: float) -> bool:
+        accounts = len(self.ledger.accounts.to_send) * self.ledger.partitions
+        return accounts < _BATCH_ACCOUNTS and time.monotonic() - began < _BATCH_SECONDS
+
     async def turn(self) -> None:
         ledger = self.ledger
         if not self._fetched:
@@ -90,7 +95,7 @@ class LedgerWorker(Worker):
         batches, sent_ms, began = ledger.batches, 0, time.monotonic()
         is_midway = False  # it commits only where the market did, so that queries can join the two
         is_behind = False
-        while is_midway or time.monotonic() - began < _BATCH_SECONDS:
+        while is_midway or self._has_room(began):
             if not self._fetched:
                 is_more_coming = is_midway or (is_behind and not self.stopping)
                 if not is_more_coming and not await self._has_backlog():

@@ -25,7 +25,8 @@ def test_a_threshold_exactly_on_a_bands_edge_is_not_missed(
     for one in (official(T, F, MARK), cash(T, "A", start), position(T, "A", F, contracts)):
         stored.feed(one)
     [held] = stored.engine.ledgers[0].accounts.by_name["A"].positions
-    edge = held.rise.edge if gaining == (contracts > 0) else -held.fall.edge
+    band = held.series.gain_bands[held] if gaining else held.loss_band
+    edge = band.edge if gaining == (contracts > 0) else -band.edge
     assert edge != MARK
     gain = contracts * (edge - MARK) * 100
     assert margin(stored.feed(cash(T, "A", threshold - gain - start)), "A")["status"] != status
