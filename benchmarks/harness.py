@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 from zlib import crc32
 
 from aiokafka import AIOKafkaProducer
@@ -22,6 +23,19 @@ from tests.rig import Daemon, Site, until
 
 INPUT_PARTITIONS = 2
 Shares = dict[tuple[str, int], list[Pair]]
+
+
+class Layout(NamedTuple):
+    """A process for each of these roles."""
+
+    roles: tuple[str, ...]
+    partitions: int = DEFAULT_PARTITIONS
+
+    def __str__(self) -> str:
+        return f"{' + '.join(self.roles)}, partitions={self.partitions}"
+
+
+ONE_PROCESS, TWO_PROCESSES = Layout(("all",)), Layout(("market", "ledger"))
 
 
 class Bench:

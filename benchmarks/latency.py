@@ -8,7 +8,7 @@ from statistics import quantiles
 import orjson
 
 from benchmarks import harness
-from benchmarks.harness import Bench, job, line_from, share_out
+from benchmarks.harness import ONE_PROCESS, TWO_PROCESSES, Bench, Shares, job, line_from, share_out
 from benchmarks.workload import Event, Workload
 from tests.rig import Site
 
@@ -36,15 +36,19 @@ async def _percentiles(
 
     async def feed() -> None:
         async with site.kafka.producer() as producer:
-            began, sends = time.monotonic() + 1, []
-            for number, (probe, shares) in enumerate(prepared):
+            began = time.monotonic() + 1
+            waiting: Shares = {}
+            for number, (probe, shares) in enumerate(prepared, 1):
                 # Timed from when it was due, so that a stalled sender cannot hide a delay.
                 due = began + number / TICKS
                 await asyncio.sleep(due - time.monotonic())
                 if probe:
                     sent[probe] = due
-                sends.append(asyncio.create_task(harness.send(producer, shares)))
-            await asyncio.gather(*sends)
+                for where, pairs in shares.items():
+                    waiting.setdefault(where, []).extend(pairs)
+                if time.monotonic() < due + 1 / TICKS or number == len(prepared):
+                    await harness.send(producer, waiting)  # ticks that fell due meanwhile go as one
+                    waiting = {}
 
     async with site.kafka.consumer(auto_offset_reset="earliest") as consumer:
         consumer.assign(await site.partitions([site.topics.outputs["calls"]]))
@@ -75,15 +79,12 @@ async def measure(bench: Bench) -> None:
             await line_from(relay)
             p50, floor = await _percentiles(site, ticks)
     print(f"  relay at {RATE:,} events/s: p50 {p50:.0f} ms, p99 {floor:.0f} ms")
-    for roles in (("all",), ("market", "ledger")):
-        async with bench.site() as site:
-            daemons = [site.start(role) for role in roles]
+    for layout in (TWO_PROCESSES, ONE_PROCESS, ONE_PROCESS._replace(partitions=1)):
+        async with bench.site(layout.partitions) as site:
+            daemons = [site.start(role) for role in layout.roles]
             await harness.send_in_order(site, opening + opened)
             await harness.calls_for(site, opened)
             await harness.idle(daemons)
             p50, p99 = await _percentiles(site, ticks)
             harness.check_undisturbed(site)
-        name = " + ".join(roles)
-        print(
-            f"  Tazmin as {name}: p50 {p50:.0f} ms, p99 {p99:.0f} ms, {p99 / floor:.2f} x the relay"
-        )
+        print(f"  Tazmin as {layout}: p50 {p50:.0f} ms, p99 {p99:.0f} ms, {p99 / floor:.2f} x that")

@@ -9,7 +9,17 @@ from aiokafka.admin import NewTopic
 from msgspec.json import encode
 
 from benchmarks import harness
-from benchmarks.harness import Bench, cpu_seconds, gated, job, line_from, share_out
+from benchmarks.harness import (
+    ONE_PROCESS,
+    TWO_PROCESSES,
+    Bench,
+    Layout,
+    cpu_seconds,
+    gated,
+    job,
+    line_from,
+    share_out,
+)
 from benchmarks.workload import Event, Workload
 from processors.engine import Engine
 from schemas.messages import Fact
@@ -48,21 +58,15 @@ class Day:
         return sorted(facts)
 
 
-async def tazmin(
-    bench: Bench,
-    day: Day,
-    roles: tuple[str, ...],
-    partitions: int = DEFAULT_PARTITIONS,
-    read_facts: bool = True,
-) -> Run:
-    async with bench.site(partitions) as site:
-        daemons = [site.start(role) for role in roles]
+async def tazmin(bench: Bench, day: Day, layout: Layout, read_facts: bool = True) -> Run:
+    async with bench.site(layout.partitions) as site:
+        daemons = [site.start(role) for role in layout.roles]
         for start in range(0, len(day.opening), 200_000):
             await site.send(day.opening[start : start + 200_000])
         await site.send(day.opened)
         await harness.calls_for(site, day.opened)
         await harness.idle(daemons)
-        pids = {role: daemon.process.pid for role, daemon in zip(roles, daemons, strict=True)}
+        pids = {role: one.process.pid for role, one in zip(layout.roles, daemons, strict=True)}
         async with gated(site, share_out(site, day.events + day.closed)):
             cpu, began = {role: cpu_seconds(pid) for role, pid in pids.items()}, time.monotonic()
         seconds = await harness.calls_for(site, day.closed) - began
@@ -141,11 +145,12 @@ async def measure(bench: Bench) -> None:
     print(f"  bare read: {top:,.0f} events/s")
     rival = {copies: await quix(bench, day.events, copies) for copies in (1, 2)}
     print(f"  Quix Streams: {rival[1]:,.0f} events/s in one process, {rival[2]:,.0f} in two")
-    for roles in (("all",), ("market", "ledger"), ("market", "ledger", "gateway")):
-        run, copies = await tazmin(bench, day, roles), min(len(roles), 2)
+    three = Layout(("market", "ledger", "gateway"))
+    for layout in (ONE_PROCESS, three, TWO_PROCESSES, TWO_PROCESSES._replace(partitions=1)):
+        run, copies = await tazmin(bench, day, layout), min(len(layout.roles), 2)
         assert run.facts == expected, "the facts differ from those of one file"
         print(
-            f"  Tazmin as {' + '.join(roles)}: {run.rate:,.0f} events/s, facts equal; "
+            f"  Tazmin as {layout}: {run.rate:,.0f} events/s, facts equal; "
             f"{run.rate / rival[copies]:.2f} x Quix in {copies}, "
             f"{run.rate / top:.3f} of the bare read"
         )
@@ -155,9 +160,7 @@ async def measure(bench: Bench) -> None:
 async def measure_accounts(bench: Bench) -> None:
     runs = []
     for accounts in (100_000, 1_000_000):
-        runs.append(
-            run := await tazmin(bench, Day(accounts), ("market", "ledger"), read_facts=False)
-        )
+        runs.append(run := await tazmin(bench, Day(accounts), TWO_PROCESSES, read_facts=False))
         print(f"  {accounts:,} accounts: {run.rate:,.0f} events/s; {describe(run)}")
     ratio = sum(runs[1].cpu.values()) / sum(runs[0].cpu.values())
     print(f"  ten times the accounts: {ratio:.2f} x the CPU an event, ", end="")
