@@ -204,7 +204,12 @@ async def test_deleted_state_is_refused_and_never_rebuilt_with_doubled_calls(sit
 
 
 async def test_the_journal_and_old_state_are_deleted_as_the_daemon_runs(site):
-    events = simulated_week(per_day=10_000, days=4)
+    events = simulated_week(days=4)
+    listing = next(event for event in events if event.get("product") == "tse-option")
+    position = {"type": "position", "time": events[-501]["time"], "symbol": listing["symbol"]}
+    events[-500:-500] = [  # much history, and little state
+        position | {"account": f"{n % 100:060d}", "quantity": 1 + n // 100} for n in range(40_000)
+    ]
     daemon = site.start()
     await site.send(events[:-500])
     await site.caught_up()
