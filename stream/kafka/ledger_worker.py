@@ -20,7 +20,8 @@ from stream.kafka.worker import Context, Worker, offset_key
 # Under a backlog. A longer transaction sends each account's margin less often, and so catches up
 # sooner. Meanwhile the market commits short ones, so that the two work side by side.
 _BATCH_SECONDS = 5.0
-_BATCH_ACCOUNTS = 100_000  # over all partitions; their messages wait in memory for the commit
+# On a large book few accounts come up twice, so waiting would save little and take much memory.
+_LARGE_BOOK, _BATCH_ACCOUNTS = 200_000, 10_000  # over all partitions
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
 _BURST_SECONDS = 0.1  # of that budget in one transaction, so that no call waits behind them
@@ -85,8 +86,10 @@ class LedgerWorker(Worker):
         return bool(await self.consumer.position(self._journal) < end)
 
     def _has_room(self, began: float) -> bool:
-        accounts = len(self.ledger.accounts.to_send) * self.ledger.partitions
-        return accounts < _BATCH_ACCOUNTS and time.monotonic() - began < _BATCH_SECONDS
+        accounts, partitions = self.ledger.accounts, self.ledger.partitions
+        is_large = len(accounts.by_index) * partitions > _LARGE_BOOK
+        is_full = is_large and len(accounts.to_send) * partitions > _BATCH_ACCOUNTS
+        return not is_full and time.monotonic() - began < _BATCH_SECONDS
 
     async def turn(self) -> None:
         ledger = self.ledger
