@@ -135,6 +135,11 @@ def cpu_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def stolen_seconds() -> float:
+    """Over all cores: how long a virtual machine wanted to run, and its host ran something else."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def memory_bytes(pid: int, which: str = "VmHWM") -> int:
     """The peak resident size, or with VmRSS the present one."""
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
@@ -153,12 +158,7 @@ def job(
     script: str, *arguments: object, copies: int = 1
 ) -> Iterator[list["subprocess.Popen[str]"]]:
     """Run one of the scripts beside this file."""
-    command = [
-        sys.executable,
-        "-Wignore",
-        str(Path(__file__).with_name(script)),
-        *map(str, arguments),
-    ]
+    command = [sys.executable, str(Path(__file__).with_name(script)), *map(str, arguments)]
     processes = [
         subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(copies)
     ]

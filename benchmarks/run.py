@@ -5,13 +5,14 @@ import os
 import platform
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 # Last, so that `schemas`, `processors` and `stream` are the installed, compiled ones.
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 
 from benchmarks import growth, latency, recovery, throughput
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, stolen_seconds
 from processors import tape
 from tests.rig import Broker
 
@@ -30,14 +31,18 @@ def main() -> None:
     if unknown := set(chosen) - set(BENCHMARKS):
         sys.exit(f"No benchmark is named {min(unknown)}. There are: {', '.join(BENCHMARKS)}")
     build = "pure Python" if tape.__file__.endswith(".py") else "compiled"
-    print(f"Python {platform.python_version()}, {build}, {os.cpu_count()} cores. Simulated data.")
+    cores = os.cpu_count() or 1
+    print(f"Python {platform.python_version()}, {build}, {cores} cores. Simulated data.")
     with tempfile.TemporaryDirectory(prefix="tazmin-bench-") as directory:
         broker = Broker(f"{directory}/kafka")
         try:
             bench = Bench(broker.start().address, directory)
             for name in chosen:
                 print(f"\n{name}", flush=True)
+                stolen, began = stolen_seconds(), time.monotonic()
                 asyncio.run(BENCHMARKS[name](bench))
+                share = (stolen_seconds() - stolen) / (time.monotonic() - began) / cores
+                print(f"  (the host took {share:.0%} of the cores' time meanwhile)")
         finally:
             broker.remove()
 
