@@ -79,7 +79,7 @@ def move(account: Account, series: Series, quantity: int, cost: int) -> None:
         position = Position(account, series)
         position.slot = len(series.holders)
         series.holders.append(position)
-        account.positions.append(position)
+        account.positions = account.positions + [position]  # noqa: RUF005  (no spare room)
     if (position.quantity < 0) != (position.quantity + quantity < 0):
         disarm(position)
     position.quantity += quantity

@@ -1,5 +1,7 @@
 """What a ledger holds: products, series, accounts and their positions."""
 
+from mypy_extensions import i32
+
 from processors.ledger.bands import Band, BandHeap
 from schemas.events import AccountKind
 from schemas.journal import ProductTerms, SeriesTerms
@@ -93,25 +95,28 @@ class Position:
 
 
 class Account:
-    """`equity`, `required` and `minimum` are as last measured; `status` is always current."""
+    """`equity`, `required` and `minimum` are as last measured; `status` is always current.
 
-    def __init__(self, name: str, index: int) -> None:
+    The narrow fields go last, so that the compiled object has no padding between them.
+    """
+
+    def __init__(self, name: str, index: i32) -> None:
         self.name = name
-        self.index = index
         self.kind: AccountKind = "individual"
         self.cash = 0
         self.positions: list[Position] = []
         self.pledges: dict[str, int] | None = None
-        self.calls = 0
         self.call: CallRow | None = None
-        self.warned_on = 0
         self.status: Status = "ok"
         self.equity = 0
         self.required = 0
         self.minimum = 0
-        self.estimated = False
         self.reserve = -1  # see `absorb`; negative unless the status is `ok`
         self.sent_at = 0
+        self.index = index
+        self.calls: i32 = 0
+        self.warned_on: i32 = 0
+        self.estimated = False
         self.to_judge = False
         self.to_send = False
         self.to_save = False

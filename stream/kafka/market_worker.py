@@ -21,7 +21,7 @@ from stream.logs import log
 
 # A transaction ends when the input is drained, or under a backlog at one of these.
 _BATCH_SECONDS = 1.0
-_BATCH_RECORDS = 50_000
+_BATCH_RECORDS = 25_000
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _SLICE = 400  # records
 
