@@ -208,7 +208,7 @@ async def test_the_journal_and_old_state_are_deleted_as_the_daemon_runs(site):
     listing = next(event for event in events if event.get("product") == "tse-option")
     position = {"type": "position", "time": events[-501]["time"], "symbol": listing["symbol"]}
     events[-500:-500] = [  # much history, and little state
-        position | {"account": f"{n % 100:060d}", "quantity": 1 + n // 100} for n in range(40_000)
+        position | {"account": f"{n % 500:060d}", "quantity": 1 + n // 500} for n in range(60_000)
     ]
     daemon = site.start()
     await site.send(events[:-500])
