@@ -15,9 +15,10 @@ from tests.rig import Site
 RATE = 5_000
 SECONDS, WARM_UP = 40, 10
 TICKS = 200  # sends a second; every fourth carries a probe
+Tick = tuple[str | None, list[Event]]  # the probe's account, and all that is sent
 
 
-def _ticks(workload: Workload) -> list[tuple[str | None, list[Event]]]:
+def _ticks(workload: Workload) -> list[Tick]:
     events, ticks = workload.trading_day(RATE * (SECONDS + WARM_UP)), []
     for number in range(TICKS * (SECONDS + WARM_UP)):
         batch = [next(events) for _ in range(RATE // TICKS)]
@@ -26,9 +27,7 @@ def _ticks(workload: Workload) -> list[tuple[str | None, list[Event]]]:
     return ticks
 
 
-async def _percentiles(
-    site: Site, ticks: list[tuple[str | None, list[Event]]]
-) -> tuple[float, float]:
+async def _percentiles(site: Site, ticks: list[Tick]) -> tuple[float, float]:
     sent: dict[str, float] = {}
     taken: dict[str, float] = {}
     prepared = [(probe, share_out(site, events)) for probe, events in ticks]
@@ -68,16 +67,21 @@ async def _percentiles(
     return cuts[49], cuts[98]
 
 
+async def _relay(bench: Bench, ticks: list[Tick]) -> tuple[float, float]:
+    async with bench.site() as site:
+        with job("relay.py", bench.address, site.prefix) as (relay,):
+            await line_from(relay)
+            await line_from(relay)
+            return await _percentiles(site, ticks)
+
+
 async def measure(bench: Bench) -> None:
     workload = Workload(100_000)
     opening = list(workload.opening())
     opened = workload.sentinels(4)
     ticks = _ticks(workload)
-    async with bench.site() as site:
-        with job("relay.py", bench.address, site.prefix) as (relay,):
-            await line_from(relay)
-            await line_from(relay)
-            p50, floor = await _percentiles(site, ticks)
+    await _relay(bench, ticks)  # a broker is slow at small transactions until its JIT is warm
+    p50, floor = await _relay(bench, ticks)
     print(f"  relay at {RATE:,} events/s: p50 {p50:.0f} ms, p99 {floor:.0f} ms")
     for layout in (TWO_PROCESSES, ONE_PROCESS, ONE_PROCESS._replace(partitions=1)):
         async with bench.site(layout.partitions) as site:

@@ -257,6 +257,10 @@ class Ledger:
             self.refresher.begin_rounds()
             self.refresh(len(self.accounts.by_index) + 1)
 
+    def has_facts(self) -> bool:
+        outbox = self._outbox
+        return bool(outbox.calls or outbox.alerts or outbox.obligations)
+
     def flush(self, most: int | None = None) -> Outbox:
         """The messages so far. With `most`, repeat it until `accounts.to_send` is empty."""
         outbox, self._outbox = self._outbox, Outbox()

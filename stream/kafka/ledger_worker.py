@@ -22,9 +22,12 @@ from stream.kafka.worker import Context, Worker, offset_key
 _BATCH_SECONDS = 5.0
 # On a large book few accounts come up twice, so waiting would save little and take much memory.
 _LARGE_BOOK, _BATCH_ACCOUNTS = 200_000, 10_000  # over all partitions
+# A fact is committed at once. Margins alone wait this long after the last such commit, because a
+# broker that is busy with small transactions makes the calls late.
+_PACE_SECONDS = 0.1
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
-_BURST_SECONDS = 0.1  # of that budget in one transaction, so that no call waits behind them
+_BURST_SECONDS = 0.15  # of that budget in one transaction, so that no call waits behind them
 _ROUND_SHARE = 50
 _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
@@ -38,10 +41,11 @@ class LedgerWorker(Worker):
         self._joiner = Joiner(self.topics.journal)
         self._fetched: deque[ConsumerRecord] = deque()
         self._offset = 0
-        self._refreshed_at = self._round_at = time.monotonic()
+        self._refreshed_at = self._round_at = self._paced_until = time.monotonic()
 
     async def load(self, replica: Replica) -> None:
         await self.run_through(self.ledger.load(replica.tables))
+        self._committed_batches = self.ledger.batches
 
     def check_topics(self, counts: dict[str, int]) -> None:
         partitions = self.ledger.partitions or self.counts[self.topics.journal]
@@ -95,7 +99,7 @@ class LedgerWorker(Worker):
         ledger = self.ledger
         if not self._fetched:
             await self._fetch(50)
-        batches, sent_ms, began = ledger.batches, 0, time.monotonic()
+        sent_ms, began = 0, time.monotonic()
         is_midway = False  # it commits only where the market did, so that queries can join the two
         is_behind = False
         while is_midway or self._has_room(began):
@@ -115,8 +119,17 @@ class LedgerWorker(Worker):
                 await self.run_through(ledger.apply(batch))
                 self._offset = record.offset + 1
                 await self.breathe()
-        if ledger.batches and (self._refresh() or ledger.batches != batches or self.owes_commit()):
+        if ledger.batches and (self._take_paced_turn() or ledger.has_facts()):
             await self._commit(sent_ms)
+
+    def _take_paced_turn(self) -> bool:
+        """Whether the time has come to commit what is not urgent, and there is any."""
+        if time.monotonic() < self._paced_until and not self.stopping:
+            return False
+        if self._refresh() or self.ledger.batches != self._committed_batches or self.owes_commit():
+            self._paced_until = time.monotonic() + _PACE_SECONDS
+            return True
+        return False
 
     def _refresh(self) -> int:
         """Spend this partition's share of the budget on accounts that only prices moved."""
@@ -141,7 +154,7 @@ class LedgerWorker(Worker):
             await self.breathe()
         calls = self.outgoing.counts.get("calls", 0)
         await self.commit()
-        self._committed = self._offset
+        self._committed, self._committed_batches = self._offset, self.ledger.batches
         self.telemetry.clock.labels(self.name).set(self.ledger.clock / SECOND)
         if sent_ms:
             latency = max(time.time() - sent_ms / 1000, 0)
