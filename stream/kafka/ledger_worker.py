@@ -25,10 +25,12 @@ _LARGE_BOOK, _BATCH_ACCOUNTS = 200_000, 10_000  # over all partitions
 # A fact is committed at once. Margins alone wait this long after the last such commit, because a
 # broker that is busy with small transactions makes the calls late.
 _PACE_SECONDS = 0.1
+# Past a small book they also give way on a busy machine: the wait is this many times the commit.
+_SMALL_BOOK, _PACE_SHARE, _SLOWEST_PACE = 20_000, 4, 0.5
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
 _BURST_SECONDS = 0.15  # of that budget in one transaction, so that no call waits behind them
-_ROUND_SHARE = 50
+_ROUND_SHARE, _RANK_GAP = 50, 10  # times what a ranking took
 _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
 
@@ -89,10 +91,13 @@ class LedgerWorker(Worker):
         end: int = self.consumer.last_stable_offset(self._journal) or 0
         return bool(await self.consumer.position(self._journal) < end)
 
+    def _book_size(self) -> int:
+        """About how many accounts all partitions have."""
+        return len(self.ledger.accounts.by_index) * self.ledger.partitions
+
     def _has_room(self, began: float) -> bool:
-        accounts, partitions = self.ledger.accounts, self.ledger.partitions
-        is_large = len(accounts.by_index) * partitions > _LARGE_BOOK
-        is_full = is_large and len(accounts.to_send) * partitions > _BATCH_ACCOUNTS
+        to_send = len(self.ledger.accounts.to_send) * self.ledger.partitions
+        is_full = self._book_size() > _LARGE_BOOK and to_send > _BATCH_ACCOUNTS
         return not is_full and time.monotonic() - began < _BATCH_SECONDS
 
     async def turn(self) -> None:
@@ -119,17 +124,21 @@ class LedgerWorker(Worker):
                 await self.run_through(ledger.apply(batch))
                 self._offset = record.offset + 1
                 await self.breathe()
-        if ledger.batches and (self._take_paced_turn() or ledger.has_facts()):
-            await self._commit(sent_ms)
+        if ledger.batches:
+            await self._commit_if_due(sent_ms)
 
-    def _take_paced_turn(self) -> bool:
-        """Whether the time has come to commit what is not urgent, and there is any."""
-        if time.monotonic() < self._paced_until and not self.stopping:
-            return False
-        if self._refresh() or self.ledger.batches != self._committed_batches or self.owes_commit():
-            self._paced_until = time.monotonic() + _PACE_SECONDS
-            return True
-        return False
+    async def _commit_if_due(self, sent_ms: int) -> None:
+        ledger, began = self.ledger, time.monotonic()
+        if (began >= self._paced_until or self.stopping) and (
+            self._refresh() or ledger.batches != self._committed_batches or self.owes_commit()
+        ):
+            await self._commit(sent_ms)
+            pace = _PACE_SECONDS
+            if self._book_size() > _SMALL_BOOK:
+                pace = min(max(pace, _PACE_SHARE * (time.monotonic() - began)), _SLOWEST_PACE)
+            self._paced_until = began + pace
+        elif ledger.has_facts():
+            await self._commit(sent_ms)
 
     def _refresh(self) -> int:
         """Spend this partition's share of the budget on accounts that only prices moved."""
@@ -139,10 +148,13 @@ class LedgerWorker(Worker):
         if not budget:
             return 0
         self._refreshed_at = now
-        if now >= self._round_at:
+        if now >= max(self._round_at, self.context.rank_after):
             ledger.refresher.begin_rounds()
-            # Ranking a large book takes a while, and must leave time for everything else.
-            self._round_at = now + max(_ROUND_SECONDS, _ROUND_SHARE * (time.monotonic() - now))
+            # Ranking a large book takes a while, and must leave time for everything else. Nor may
+            # this process's other ledgers rank straight after it, which would make one long pause.
+            spent = time.monotonic() - now
+            self._round_at = now + max(_ROUND_SECONDS, _ROUND_SHARE * spent)
+            self.context.rank_after = now + _RANK_GAP * spent - _PACE_SECONDS
         return ledger.refresh(min(budget, int(share * _BURST_SECONDS) + 1))
 
     async def _commit(self, sent_ms: int) -> None:

@@ -23,7 +23,9 @@ from stream.kafka.ranges import read_range, span_of
 
 _GROWTH = 4  # the log's size over the state's, at which a sweep starts
 _SMALLEST_LOG = 2_000_000
-_SMALLEST_SWEEP = 200_000  # bytes in one transaction
+# The least that a sweep adds to a transaction, in bytes. Calls wait less behind a gentle one.
+_QUICK_SWEEP, _GENTLE_SWEEP = 200_000, 20_000
+_IDLE_CHANGES = 1_000  # bytes; the head alone
 _SLICE = 50  # rows
 _TRANSACTION_BYTES = 200  # a batch's header and a commit marker
 
@@ -177,8 +179,10 @@ class Store:
 
     def _sweep_on(self, rows: Iterator[Row]) -> bool:
         """Add about as much as has changed, so that the sweep keeps up. True at its end."""
-        enough = self._added + max(self._added, _SMALLEST_SWEEP)
-        while self._added < enough:
+        is_late = self._log_bytes > (_GROWTH + 2) * self._state_bytes  # as after a cut sweep
+        least = _QUICK_SWEEP if is_late or self._added < _IDLE_CHANGES else _GENTLE_SWEEP
+        enough = self._added + max(self._added, least)
+        while self._added < enough or self._number == 1:  # a log must begin with a whole state
             changes: Changes = {}
             for table, key, value in islice(rows, _SLICE):
                 changes.setdefault(table, {})[key] = value

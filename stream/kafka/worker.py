@@ -51,6 +51,7 @@ class Context:
     started_wall: int = field(default_factory=lambda: time.time_ns() // 1000)
     timeouts: dict[str, float] = field(default_factory=dict)  # by worker, where it was too short
     poisonous: dict[tuple[str, int], set[int]] = field(default_factory=dict)  # input offsets
+    rank_after: float = 0.0  # when a ledger may next rank its accounts
 
 
 class Worker(ABC):

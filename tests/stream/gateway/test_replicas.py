@@ -14,7 +14,8 @@ def market_log(monkeypatch, slice_rows):
     monkeypatch.setattr(store, "_SMALLEST_LOG", 0)
     monkeypatch.setattr(store, "_GROWTH", 1)
     monkeypatch.setattr(store, "_SLICE", slice_rows)
-    monkeypatch.setattr(store, "_SMALLEST_SWEEP", 50 * slice_rows)
+    monkeypatch.setattr(store, "_QUICK_SWEEP", 50 * slice_rows)
+    monkeypatch.setattr(store, "_GENTLE_SWEEP", 50 * slice_rows)
     book, events = Book([]), simulated_week(accounts=8, per_day=60)
     market, log, states = book.engine.market, [], {}
     writer = Store(Replica("state"), market.sweep)
