@@ -3,6 +3,9 @@ import socket
 
 import pytest
 
+from schemas.queries import UnknownAccount
+from stream.gateway.client import Client
+from stream.settings import Settings
 from tests.processors.queries.books import Book, cash, event, position, share
 from tests.stream.gateway.caller import Caller
 from tests.support import tazmin
@@ -75,6 +78,18 @@ def test_refused_input_is_reported_beside_the_answer(file):
 def test_a_what_if_that_cannot_be_read_exits_2_with_the_cause(file, flags, cause):
     result = tazmin("what-if", file, *flags)
     assert result.returncode == 2 and cause in result.stderr
+
+
+def test_a_command_waits_for_a_daemon_that_is_catching_up(monkeypatch):
+    answers = iter([(503, "not_ready"), (503, "ledger_behind"), (404, "unknown_account")])
+
+    def exchange(*_):
+        status, reason = next(answers)
+        return status, json.dumps({"reason": reason, "message": reason}).encode()
+
+    monkeypatch.setattr(Client, "_exchange", exchange)
+    with pytest.raises(UnknownAccount):
+        Client(Settings()).explain("A")
 
 
 def test_with_no_daemon_a_command_says_what_to_do():
