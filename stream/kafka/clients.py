@@ -10,15 +10,16 @@ from typing import Any, TypeVar
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import KafkaError
+from aiokafka.errors import IllegalOperation, KafkaError
 
 from schemas.refusal import SetupError
 from stream.settings import Settings
 
 T = TypeVar("T")
 
-# After any of these the outcome is unknown. A dead producer raises AssertionError.
-BROKER_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError)
+# After any of these the outcome is unknown. A dead producer raises AssertionError, or
+# IllegalOperation if it was fenced between two sends.
+BROKER_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError, IllegalOperation)
 BATCH_BYTES = 900_000
 _CLOSE_SECONDS = 2
 _owned: ContextVar[set[asyncio.Task[Any]] | None] = ContextVar("owned", default=None)
