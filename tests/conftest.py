@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -23,6 +24,9 @@ def site(broker, tmp_path):
     site = Site(broker, tmp_path, **QUICK)
     yield site
     site.close()
+    # A dead client's futures log a traceback when they are collected. If that happens while pytest
+    # parses a module, Python 3.11 raises SystemError.
+    gc.collect()
     for daemon in site.daemons:  # pytest shows this when the test has failed
         print(f"--- {daemon.log_path.name}\n{daemon.output()[-6000:]}")
     assert not [entry for daemon in site.daemons for entry in daemon.logs("bug")]

@@ -70,6 +70,18 @@ async def test_a_successor_fences_a_zombie(site):
     assert await values(site, trades) == [b"before", b"after"]
 
 
+async def test_a_producer_fenced_between_two_sends_raises_a_broker_error(site):
+    await site.create()
+    trades = site.topics.trades
+    async with site.kafka.producer(transactional_id=site.prefix) as zombie:
+        await zombie.begin_transaction()
+        await zombie.send_and_wait(trades, b"aborted")
+        async with site.kafka.producer(transactional_id=site.prefix):
+            for _ in range(2):  # the first finds out that it is fenced
+                with pytest.raises(BROKER_ERRORS):
+                    await site.kafka.timely(zombie.send_and_wait(site.topics.prices, b"zombie"))
+
+
 async def test_a_restore_reads_past_another_producers_open_transaction(site):
     await site.create()
     partition, found = TopicPartition(site.topics.trades, 0), []
