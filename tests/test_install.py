@@ -68,7 +68,7 @@ def test_the_compiled_modules_pass_the_tests_of_the_rules_and_of_the_daemon(
     chosen = [
         "tests/processors",
         "tests/stream/kafka/test_end_to_end.py",
-        "tests/stream/kafka/test_format.py",
+        "tests/release/test_state.py",
     ]
     call(compiled / "pytest", "-q", "-x", *chosen, cwd=project, TEST_KAFKA=broker)
 
