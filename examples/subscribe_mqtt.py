@@ -9,7 +9,7 @@ import aiomqtt
 
 async def main(address: str = "127.0.0.1:1883", prefix: str = "tazmin") -> None:
     host, _, port = address.rpartition(":")
-    # With a fixed identifier and a kept session, the broker holds our calls while we are away.
+    # With a fixed identifier and a kept session, the MQTT broker holds calls while we are away.
     client = aiomqtt.Client(host, int(port), identifier=f"{prefix}-example", clean_session=False)
     seen = set()  # a call may come twice, and is then the same to the byte
     while True:
