@@ -1,6 +1,9 @@
-"""Output messages. `time` is the clock, in ISO 8601 with Tehran's offset. Amounts are rials."""
+"""Output messages. Times are ISO 8601 with Tehran's offset, and amounts are rials.
 
-from typing import Literal
+`make generate` copies the messages' docstrings and the `#:` comments into docs/messages.md.
+"""
+
+from typing import Final, Literal, get_args
 
 from msgspec import Struct
 
@@ -11,29 +14,67 @@ Action = Literal["issued", "restated", "overdue", "cured"]
 Severity = Literal["info", "warning", "critical"]
 ObligationStatus = Literal["open", "performed", "defaulted", "counterparty_defaulted"]
 ObligationKind = Literal["exercise", "assignment", "delivery", "grade_premium"]
-AlertKind = Literal[
-    "margin_warning",
-    "margin_change",
-    "limit_reached",
-    "limit_breached",
-    "no_auction",
-    "off_tick",
-    "order_size",
-    "outside_session",
-    "late_trade",
-    "trade_before_position",
-    "position_limit",
-    "missing_price",
-    "stale_price",
+
+# A kind of alert takes its severity from the list that it is in.
+CriticalKind = Literal[
+    #: An event that names an account was refused, so that account's figures may be wrong.
     "account_event_refused",
+    #: No input has come for `feed_silent_seconds` (a setting) while a market is open.
     "feed_silent",
-    "official_mismatch",
-    "strike_needed",
-    "deadline",
-    "unmatched_exercise",
-    "terms_changed",
+    #: Input was deleted from Kafka before Tazmin read it, and an operator chose to go on.
     "input_lost",
+    #: A trade arrived after a `position` event but is timed before it. The position may
+    #: already include the trade, which then counts twice.
+    "trade_before_position",
 ]
+WarningKind = Literal[
+    #: An account's equity fell below its required margin.
+    "margin_warning",
+    #: A future traded beyond its daily price limit.
+    "limit_breached",
+    #: A new future had no trade within 5 minutes of its opening auction.
+    "no_auction",
+    #: A trade's price is not a multiple of the product's tick.
+    "off_tick",
+    #: A trade has more contracts than the product's largest order.
+    "order_size",
+    #: A trade is timed outside trading hours, in a pre-open, or during a halt.
+    "outside_session",
+    #: A trade arrived after its day was settled. It is booked, but changes no settlement price.
+    "late_trade",
+    #: An account's position grew past its limit.
+    "position_limit",
+    #: An underlying has no price although options on it are held short, or an expiry lacks a
+    #: price that it needs.
+    "missing_price",
+    #: An underlying on which options are held short has had no price for
+    #: `stale_price_minutes` (a term) of a session, and is not halted.
+    "stale_price",
+    #: A price or margin that the exchange published differs from the one Tazmin worked out.
+    "official_mismatch",
+    #: An account holds a series on its last day or the business day before, or has an
+    #: obligation that is due within a business day.
+    "deadline",
+    #: A request to settle in cash found too few writers who agreed, or more contracts were
+    #: exercised than the known accounts hold short.
+    "unmatched_exercise",
+    #: Tazmin started with changed terms, and they are now in force.
+    "terms_changed",
+]
+InfoKind = Literal[
+    #: A new margin for a futures product was scheduled. The alert comes again when it applies.
+    "margin_change",
+    #: A future traded at its daily price limit.
+    "limit_reached",
+    #: An expiry lacks a strike below or above the underlying's close, or on TSE one at it.
+    "strike_needed",
+]
+AlertKind = Literal[CriticalKind, WarningKind, InfoKind]
+SEVERITIES: Final[dict[AlertKind, Severity]] = {
+    **dict.fromkeys(get_args(CriticalKind), "critical"),
+    **dict.fromkeys(get_args(WarningKind), "warning"),
+    **dict.fromkeys(get_args(InfoKind), "info"),
+}
 
 
 class Part(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -51,153 +92,173 @@ class Fact(Message, frozen=True):
 
 
 class Settlement(Fact, frozen=True, tag="settlement"):
-    """A series' live, daily or final settlement price. `volume` is the whole tape's."""
+    """The settlement price of a series: the running one during the day, or the day's result."""
 
-    symbol: str
+    symbol: str  #: The series.
+    #: A `live` price follows each trade or cancel that changes the day's tape, unless the tape
+    #: is then empty. The `daily` price comes at the settle time, and is called `final` on the
+    #: series' last day.
     kind: Literal["live", "daily", "final"]
-    price: int
-    volume: int
-    precise_price: str | None = None  # a future's live price, to four decimals
-    source: Literal["tape", "carried", "official"] | None = None  # of a daily or final price
+    price: int  #: Rials for one unit of the underlying.
+    volume: int  #: The contracts on the whole tape, and not only those that set the price.
+    precise_price: str | None = None  #: A future's live price to four decimals.
+    #: Where a daily or final price came from: the day's trades, an earlier day, or an
+    #: `official_price` event.
+    source: Literal["tape", "carried", "official"] | None = None
 
 
 class Rate(Message, frozen=True, tag="rate"):
-    """The exchange's margin for one contract. `estimated` means that a price was missing."""
+    """The exchange's margin for one contract of a series, with the series' terms and prices."""
 
-    symbol: str
-    product: str
-    underlying: str
-    initial: int
-    required: int
-    minimum: int
-    estimated: bool
-    size: int
-    expiry: str
-    right: Literal["call", "put"] | None = None
-    strike: int | None = None
-    mark: int | None = None
-    daily_price: int | None = None
-    lower_limit: int | None = None
-    upper_limit: int | None = None
-    expired: bool = False
+    symbol: str  #: The series.
+    product: str  #: The product whose terms apply.
+    underlying: str  #: The commodity, fund or share that the series is on.
+    initial: int  #: The margin needed to open one contract.
+    required: int  #: The margin needed to keep one contract, without a brokerage's add-on.
+    minimum: int  #: The part of the required margin below which an account is called.
+    estimated: bool  #: True if a price was missing and another figure stood in for it.
+    size: int  #: The units of the underlying in one contract.
+    expiry: str  #: The last trading day, as a Gregorian date.
+    right: Literal["call", "put"] | None = None  #: The kind of option. A future has none.
+    strike: int | None = None  #: An option's strike price.
+    mark: int | None = None  #: The price at which the series is valued now.
+    daily_price: int | None = None  #: Its last daily settlement price.
+    lower_limit: int | None = None  #: The lowest price that the day's limit allows.
+    upper_limit: int | None = None  #: The highest price that the day's limit allows.
+    expired: bool = False  #: True from the series' last settle time until it is dropped.
 
 
 class Lot(Part, frozen=True):
-    """Contracts of one series, negative for short."""
+    """Contracts of one series."""
 
-    symbol: str
-    quantity: int
+    symbol: str  #: The series.
+    quantity: int  #: Contracts, negative for short.
 
 
 class Margin(Message, frozen=True, tag="margin"):
-    """An account's figures. `in_delivery` lists expired contracts that still hold margin."""
+    """An account's money, margin and positions as they stand."""
 
-    account: str
-    cash: int
-    equity: int
-    required: int
-    minimum: int
+    account: str  #: The account.
+    cash: int  #: Its cash balance.
+    equity: int  #: Its cash plus the gain or loss on futures that is not yet settled.
+    required: int  #: The required margin of all its positions.
+    minimum: int  #: The minimum margin of all its positions.
+    #: It is `call` while a margin call is open. Otherwise it is `warning` if equity is below
+    #: the required margin, and `ok` if not.
     status: Status
-    estimated: bool
-    positions: list[Lot]
-    in_delivery: list[Lot] | None = None
-    positions_omitted: int = 0  # how many did not fit in the lists
+    estimated: bool  #: True if a price was missing and another figure stood in for it.
+    positions: list[Lot]  #: Its open positions.
+    in_delivery: list[Lot] | None = None  #: Its expired contracts that still hold margin.
+    #: How many positions did not fit in the two lists. The amounts above include them.
+    positions_omitted: int = 0
 
 
 class Cause(Part, frozen=True):
-    """An input event by its type, or `settlement`, `schedule`, `deadline` or `terms`."""
+    """What led to a step of a margin call."""
 
+    #: The type of an input event. If no event led to it, `settlement` (a day was settled),
+    #: `schedule` (a scheduled change applied), `deadline` (the call fell due) or `terms` (the
+    #: terms were changed).
     type: str
-    id: str | None = None
-    subject: str | None = None  # its symbol, underlying, product or account
+    id: str | None = None  #: The event's id.
+    subject: str | None = None  #: The event's symbol, underlying, product or account.
 
 
 class Advice(Part, frozen=True):
-    """The fewest contracts to close. If even these would not be enough, `cures` is false."""
+    """The fewest contracts to close in order to cure a call."""
 
-    contracts: int
-    cures: bool
-    positions: list[Lot]  # the part of each position to close, with the position's sign
+    contracts: int  #: How many contracts to close in all.
+    cures: bool  #: False if even closing these would not be enough.
+    positions: list[Lot]  #: The part of each position to close, with the position's sign.
 
 
 class MarginCall(Fact, frozen=True, tag="margin_call"):
-    """One step in a call's life. `amount` is what would cure it."""
+    """One step in the life of a margin call."""
 
+    #: The account, a dash, and a count of its calls from 1. All steps of a call share it.
     id: str
-    account: str
+    account: str  #: The account that is called.
+    #: A call is `issued` when equity falls below the minimum margin. It is `restated` when a
+    #: series that the account holds settles or the due time moves, `overdue` if it is still open
+    #: when due, and `cured` when equity is back at the required margin.
     action: Action
-    equity: int
-    required: int
-    minimum: int
-    amount: int
-    due: str
-    estimated: bool
-    cause: Cause
-    advice: Advice | None = None  # with `overdue`
+    equity: int  #: The account's equity at that moment.
+    required: int  #: Its required margin at that moment.
+    minimum: int  #: Its minimum margin at that moment.
+    amount: int  #: The deposit that would cure the call.
+    due: str  #: The time by which the call must be cured.
+    estimated: bool  #: True if a price was missing and another figure stood in for it.
+    cause: Cause  #: What led to this step.
+    advice: Advice | None = None  #: With `overdue`, the fewest contracts to close for a cure.
 
 
 class Alert(Fact, frozen=True, tag="alert"):
-    """Something for a person to look at. `subject` is the record's key."""
+    """Something for a person to look at. It comes at most once a day for a kind and a subject."""
 
-    id: str
-    kind: AlertKind
-    severity: Severity
-    subject: str
-    message: str
-    account: str | None = None
-    symbol: str | None = None
-    underlying: str | None = None
-    product: str | None = None
-    due: str | None = None  # a deadline, or when a margin applies
-    initial: int | None = None  # with `margin_change`
-    strikes: list[int] | None = None  # with `strike_needed`
+    id: str  #: The kind, the Jalali date and the subject, with colons between.
+    kind: AlertKind  #: What happened.
+    severity: Severity  #: How urgent it is. Each kind has one severity.
+    subject: str  #: What the alert is about, such as an account, a symbol, or both.
+    message: str  #: A sentence for people. Its wording may change between releases.
+    account: str | None = None  #: The account concerned.
+    symbol: str | None = None  #: The series concerned.
+    underlying: str | None = None  #: The underlying concerned.
+    product: str | None = None  #: The product concerned.
+    due: str | None = None  #: A deadline, or the time from which a new margin applies.
+    initial: int | None = None  #: With `margin_change`, the new initial margin.
+    strikes: list[int] | None = None  #: With `strike_needed`, the strikes that are missing.
 
 
 class Obligation(Fact, frozen=True, tag="obligation"):
-    """What an account gives and gets at expiry: as owed while open, then as it was settled.
+    """What an account gives and gets after expiry.
 
-    Cash moves by `rials_to_get - rials_to_give - fee`. The rials include `penalty`, which is
-    positive for the side that pays it.
+    While it is open, it shows what is owed. When it closes, it shows what was settled, and the
+    account's cash moves by `rials_to_get - rials_to_give - fee`.
     """
 
-    id: str
-    account: str
-    symbol: str
+    id: str  #: It stays the same through the obligation's life.
+    account: str  #: The account that has the obligation.
+    symbol: str  #: The series that expired.
+    #: An option's holder has an `exercise`, and its writer an `assignment`. Each side of a
+    #: future has a `delivery`, and a `grade_premium` if a dearer grade is delivered.
     kind: ObligationKind
-    side: Literal["long", "short"]
+    side: Literal["long", "short"]  #: The side of the contract that the account held.
+    #: Whether the underlying changes hands, or only the difference in price.
     settlement: Literal["physical", "cash"]
-    quantity: int
-    status: ObligationStatus
-    due: str
-    closes: str
-    underlying: str
-    units_to_give: int
-    units_to_get: int
-    rials_to_give: int
-    rials_to_get: int
-    fee: int
+    quantity: int  #: Contracts.
+    status: ObligationStatus  #: It starts as `open`, and closes as one of the others.
+    due: str  #: This side's deadline.
+    closes: str  #: When the obligation closes, which is the later of the two sides' deadlines.
+    underlying: str  #: The commodity, fund or share that the series is on.
+    units_to_give: int  #: The units of the underlying that the account delivers.
+    units_to_get: int  #: The units of the underlying that it receives.
+    rials_to_give: int  #: What it pays, apart from the fee.
+    rials_to_get: int  #: What it receives.
+    fee: int  #: The delivery fee that it pays.
+    #: The penalty for a default, positive for the side that pays it. The rials above include it.
     penalty: int
-    defaulted: int  # contracts that this account failed
-    counterparty_defaulted: int
-    revision: int  # rises when an open obligation's due time or final price changes
+    defaulted: int  #: The contracts that this account failed.
+    counterparty_defaulted: int  #: The contracts that the other side failed.
+    #: It starts at 0, and rises when an open obligation's due time or final price changes.
+    revision: int
 
 
 class Reject(Fact, frozen=True, tag="reject"):
-    """A refused record. `original` is its start as text, and `original_base64` its bytes."""
+    """An input record that was refused, with the reason and the record itself."""
 
-    id: str
-    reason: Reason
-    message: str
-    original: str
-    original_base64: bytes
-    original_size: int
-    truncated: bool
-    field: str | None = None
-    topic: str | None = None
-    partition: int | None = None
-    offset: int | None = None
-    file: str | None = None
-    line: int | None = None
+    id: str  #: Where the record came from: `topic:partition:offset`, or `file:line`.
+    reason: Reason  #: A code for programs. A code never changes its meaning.
+    message: str  #: The cause, for people. Its wording may change between releases.
+    original: str  #: The record's first 4,096 bytes, as text.
+    original_base64: bytes  #: The record's bytes.
+    original_size: int  #: How many bytes the record had.
+    truncated: bool  #: True if `original_base64` was cut at the limit on a record's size.
+    field: str | None = None  #: The field at fault.
+    topic: str | None = None  #: The topic, if the record came from Kafka.
+    partition: int | None = None  #: Its partition in that topic.
+    offset: int | None = None  #: Its offset in that partition.
+    file: str | None = None  #: The file, if the record came from one.
+    line: int | None = None  #: Its line in that file.
 
 
 Output = Settlement | Rate | Margin | MarginCall | Alert | Obligation | Reject
