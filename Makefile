@@ -6,7 +6,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH):/usr/sbin
 
 .PHONY: demo test lint services chaos fuzz bench generate lock clean
 
-demo: .venv/.installed  ## A simulated day, with no broker
+demo: .venv/.installed  ## A simulated day, with no Kafka
 	@$(BIN)/tazmin demo
 
 test: lint services  ## Lint, types and all tests, on real servers
@@ -37,6 +37,7 @@ generate: .venv/.dev  ## Rewrite all that is generated from the types
 	$(BIN)/python -m schemas.json_schema
 	$(BIN)/python -m stream.gateway.asyncapi > docs/asyncapi.json
 	$(BIN)/python -m stream.gateway.openapi > docs/openapi.json
+	$(BIN)/python -m docs.generate
 	$(BIN)/python -m deploy.grafana.generate
 	$(BIN)/python -m stream.demo.picture docs/demo.svg
 

@@ -1,4 +1,7 @@
-"""Input events, after parsing. Each field's annotation says how it is read and what it may hold."""
+"""Input events, after parsing. Each field's annotation says how it is read and what it may hold.
+
+`make generate` copies the events' docstrings and the `#:` comments into docs/messages.md.
+"""
 
 from typing import Annotated, Literal
 
@@ -52,181 +55,199 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag_field="type")
 
 
 class Trade(Event, frozen=True, tag="trade"):
-    """A trade: the public print, or a fill that names one side or both."""
+    """A trade, with or without the accounts that made it.
 
-    id: Name
-    symbol: Symbol
-    price: Price
-    quantity: Contracts
-    buyer: Name | None = None
-    seller: Name | None = None
-    sequence: Sequence = 0
+    The same trade may come from the public feed with no account, and again with its buyer or its
+    seller. Each side is booked once, and the volume counts once.
+    """
+
+    id: Name  #: The trade's number, unique within its symbol and its date in Tehran.
+    symbol: Symbol  #: The series.
+    price: Price  #: Rials for one unit of the underlying.
+    quantity: Contracts  #: Contracts.
+    buyer: Name | None = None  #: The account that bought.
+    seller: Name | None = None  #: The account that sold.
+    sequence: Sequence = 0  #: Puts trades with the same time in order, lowest first.
 
 
 class Cancel(Event, frozen=True, tag="cancel"):
-    """Undoes the trade with this symbol and id."""
+    """Undoes a trade."""
 
-    id: Name
-    symbol: Symbol
+    id: Name  #: The id of the trade.
+    symbol: Symbol  #: The series of the trade.
+    #: The date of the trade. Without it, the latest such trade that is timed no later than the
+    #: cancel is meant.
     trade_date: Day | None = None
 
 
 class UnderlyingPrice(Event, frozen=True, tag="price"):
-    """An underlying's price. `close` marks the day's closing price."""
+    """The latest price of an underlying."""
 
-    underlying: Symbol
-    price: Price
-    close: Flag = False
+    underlying: Symbol  #: The commodity, fund or share.
+    price: Price  #: Rials for one unit.
+    close: Flag = False  #: True if this is the day's closing price.
 
 
 class Cash(Event, frozen=True, tag="cash"):
-    """A deposit, or with a negative amount a withdrawal."""
+    """A deposit or a withdrawal."""
 
-    id: Name
-    account: Name
-    amount: Rials
+    id: Name  #: Your id for this event, unique within the account.
+    account: Name  #: The account.
+    amount: Rials  #: Rials, negative for a withdrawal.
 
 
 class Account(Event, frozen=True, tag="account"):
-    """Says what kind of client an account is."""
+    """Says what kind of client owns an account. Until then, an account is an `individual`."""
 
-    account: Name
-    kind: AccountKind
+    account: Name  #: The account.
+    kind: AccountKind  #: A person, a company or a market maker.
+    #: True grants the larger position limit that follows open interest.
     extended_limit: Flag = False
 
 
 class Position(Event, frozen=True, tag="position"):
-    """Sets an opening position, with no fee or premium."""
+    """Sets a position, as a statement gives it. No fee or premium is charged."""
 
-    account: Name
-    symbol: Symbol
-    quantity: Net
+    account: Name  #: The account.
+    symbol: Symbol  #: The series.
+    quantity: Net  #: The whole position in contracts, negative for short.
+    #: The price from which a future's gain is counted. Without it, the last daily price is used, or
+    #: failing that the mark.
     price: Price | None = None
 
 
 class Holding(Event, frozen=True, tag="holding"):
-    """All the units of an underlying that an account now pledges as cover."""
+    """The units of an underlying that an account pledges as cover for its short calls."""
 
-    account: Name
-    underlying: Symbol
-    quantity: Count
+    account: Name  #: The account.
+    underlying: Symbol  #: What is pledged.
+    quantity: Count  #: All the units now pledged, and not the change in them.
 
 
 class Instrument(Event, frozen=True, tag="instrument"):
     """Lists a series, or amends a listed one."""
 
-    symbol: Symbol
-    product: Symbol
-    expiry: Day
+    symbol: Symbol  #: The name of the series.
+    product: Symbol  #: The product whose terms apply, such as `tse-option`.
+    expiry: Day  #: The last trading day. A closed day rolls to the next business day.
+    #: An option needs this, unless its symbol gives it: `C` or `P` in an IME symbol, or a first
+    #: letter of ض or ط on TSE.
     right: Right | None = None
+    #: An option needs this, unless it has an IME symbol, which gives it.
     strike: Price | None = None
-    size: Size | None = None
-    underlying: Symbol | None = None
+    size: Size | None = None  #: The units in one contract, if they differ from the product's.
+    underlying: Symbol | None = None  #: Without it, the product's is used. A TSE option needs it.
+    #: The first trading day, on which the pre-open and auction are held.
     first_day: Day | None = None
-    delivery_due: Time | None = None
+    delivery_due: Time | None = None  #: The time by which a future must be delivered.
 
 
 class OfficialPrice(Event, frozen=True, tag="official_price"):
-    """The exchange's daily settlement price of a series."""
+    """The daily settlement price that the exchange published. It replaces Tazmin's own."""
 
-    symbol: Symbol
-    price: Price
+    symbol: Symbol  #: The series.
+    price: Price  #: Rials for one unit of the underlying.
 
 
 class OfficialMargin(Event, frozen=True, tag="official_margin"):
-    """The exchange's initial margin for a futures product. Null withdraws it."""
+    """The initial margin that the exchange published for a future. It replaces the formula."""
 
-    product: Symbol
-    initial: PositiveRials | None
+    product: Symbol  #: The futures product.
+    initial: PositiveRials | None  #: Rials for one contract. Send `null` to go back to the formula.
 
 
 class Clock(Event, frozen=True, tag="clock"):
-    """Moves the clock."""
+    """Moves the clock, so that everything scheduled up to its time happens."""
 
 
 class Exercise(Event, frozen=True, tag="exercise"):
-    """A holder's request to exercise, or a writer's agreement to settle in cash."""
+    """A holder's request to exercise an option, or a writer's agreement to settle in cash."""
 
-    id: Name
-    account: Name
-    symbol: Symbol
-    quantity: Contracts | Literal["all"]
-    settlement: Method = "physical"
+    id: Name  #: Your id for this event, unique within the account.
+    account: Name  #: The holder or the writer.
+    symbol: Symbol  #: The option.
+    quantity: Contracts | Literal["all"]  #: Contracts.
+    settlement: Method = "physical"  #: Whether to deliver the underlying or pay the difference.
+    #: The holder's consent to exercise at or out of the money, which TSE needs.
     accept_out_of_money: Flag = False
+    #: The holder's consent to take cash for a fraction of a contract.
     accept_fraction: Flag = False
 
 
 class Assignment(Event, frozen=True, tag="assignment"):
-    """The clearing house's whole result for one account, where assignments are announced."""
+    """The clearing house's whole assignment to one account in one option.
 
-    id: Name
-    account: Name
-    symbol: Symbol
-    quantity: Count
-    settlement: Method = "physical"
+    Send it where the term `assignments` is `announced`.
+    """
+
+    id: Name  #: Your id for this event, unique within the account.
+    account: Name  #: The account that was assigned.
+    symbol: Symbol  #: The option.
+    quantity: Count  #: All the contracts assigned to the account, which may be 0.
+    settlement: Method = "physical"  #: Whether to deliver the underlying or pay the difference.
 
 
 class DeliveryNotice(Event, frozen=True, tag="delivery_notice"):
-    """A notice of readiness to make or take a future's delivery. A seller may name a grade."""
+    """Says that an account is ready to make or take delivery of a future."""
 
-    id: Name
-    account: Name
-    symbol: Symbol
-    quantity: Contracts | Literal["all"] = "all"
-    grade: Symbol | None = None
+    id: Name  #: Your id for this event, unique within the account.
+    account: Name  #: The account that is ready.
+    symbol: Symbol  #: The future.
+    quantity: Contracts | Literal["all"] = "all"  #: Contracts.
+    grade: Symbol | None = None  #: The grade of goods that a seller will deliver.
 
 
 class CertificateClose(Event, frozen=True, tag="certificate_close"):
-    """A day's close and volume of one deposit certificate, for the premium between grades."""
+    """A day's close of a deposit certificate. These set the price difference between grades."""
 
-    underlying: Symbol
-    grade: Symbol
-    symbol: Symbol
-    price: Price
-    volume: Count
+    underlying: Symbol  #: The commodity.
+    grade: Symbol  #: The grade of goods that the certificate is for.
+    symbol: Symbol  #: The certificate's own symbol.
+    price: Price  #: Its closing price in rials.
+    volume: Count  #: Its volume on that day.
 
 
 class Default(Event, frozen=True, tag="default"):
-    """An account failed its obligation; with `counterparty`, the other side of it did."""
+    """Reports that one side of an obligation failed to pay or deliver."""
 
-    id: Name
-    account: Name
-    symbol: Symbol
-    quantity: Contracts
-    counterparty: Flag = False
+    id: Name  #: Your id for this event, unique within the account.
+    account: Name  #: The account that has the obligation.
+    symbol: Symbol  #: The series.
+    quantity: Contracts  #: The contracts that were failed.
+    counterparty: Flag = False  #: True if the other side failed, and not this account.
 
 
 class CorporateAction(Event, frozen=True, tag="corporate_action"):
-    """A cash dividend, a capital increase, or both."""
+    """A TSE share's cash dividend, capital increase, or both. It adjusts the share's options."""
 
-    id: Name
-    underlying: Symbol
-    dividend: Dividend = 0
-    price_before: Price | None = None
-    price_after: Price | None = None
+    id: Name  #: Your id for the action, so that it is applied only once.
+    underlying: Symbol  #: The share.
+    dividend: Dividend = 0  #: Rials for each share.
+    price_before: Price | None = None  #: The share's price before a capital increase.
+    price_after: Price | None = None  #: Its price after the increase. Give both or neither.
 
 
 class OpenInterest(Event, frozen=True, tag="open_interest"):
-    """The exchange's open interest in a series, for extended position limits."""
+    """The exchange's count of open contracts in a series. Extended position limits follow it."""
 
-    symbol: Symbol
-    quantity: Count
+    symbol: Symbol  #: The series.
+    quantity: Count  #: The contracts that are open in the whole market.
 
 
 class Halt(Event, frozen=True, tag="halt"):
     """Halts or reopens one series, or an underlying with all its options."""
 
-    underlying: Symbol | None = None
-    symbol: Symbol | None = None
-    halted: Flag = True
+    underlying: Symbol | None = None  #: The underlying to halt. Give either this or `symbol`.
+    symbol: Symbol | None = None  #: The series to halt.
+    halted: Flag = True  #: False reopens it.
 
 
 class CalendarChange(Event, frozen=True, tag="calendar"):
     """Closes or opens a date, on one exchange or on both."""
 
-    date: Day
-    open: Flag
-    exchange: Literal["IME", "TSE"] | None = None
+    date: Day  #: The date.
+    open: Flag  #: True makes it a business day, and false closes it.
+    exchange: Literal["IME", "TSE"] | None = None  #: Without it, the change is for both exchanges.
 
 
 EVENT_TYPES: dict[str, type[Event]] = {

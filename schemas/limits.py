@@ -2,20 +2,21 @@
 
 from typing import Final
 
-RECORD_BYTES: Final = 256 * 1024
-NESTING: Final = 64
-NAME_LENGTH: Final = 128  # accounts and ids
-SYMBOL_LENGTH: Final = 32  # symbols, underlyings, products and grades
-PRICE: Final = 10**12
-QUANTITY: Final = 10**12
-SIZE: Final = 10**9
-AMOUNT: Final = 10**18  # one cash movement, or one trade's or position's value
-SEQUENCE: Final = 2**63 - 1
-FIRST_YEAR: Final = 1990
-LAST_YEAR: Final = 2099
-FUTURE_SECONDS: Final = 300
-SERIES: Final = 100_000
-UNDERLYINGS: Final = 100_000
-WAITING_CANCELS: Final = 10_000
-# With the longest symbols, this many positions still fit in a Kafka record of 1 MiB.
+RECORD_BYTES: Final = 256 * 1024  #: Bytes in one input record.
+NESTING: Final = 64  #: Levels of nesting in its JSON.
+NAME_LENGTH: Final = 128  #: Characters in an account or an id.
+SYMBOL_LENGTH: Final = 32  #: Characters in a symbol, underlying, product or grade.
+PRICE: Final = 10**12  #: Rials in a price or a strike. The least is 1.
+QUANTITY: Final = 10**12  #: Contracts or units in a quantity, long or short.
+SIZE: Final = 10**9  #: Units in one contract.
+AMOUNT: Final = 10**18  #: Rials in one cash movement, or in a trade's or a position's value.
+SEQUENCE: Final = 2**63 - 1  #: The highest `sequence` of a trade.
+FIRST_YEAR: Final = 1990  #: The first Gregorian year of a time or a date.
+LAST_YEAR: Final = 2099  #: The last Gregorian year of a time or a date.
+FUTURE_SECONDS: Final = 300  #: Seconds by which an event may be timed after it was sent.
+SERIES: Final = 100_000  #: Series listed at one time.
+UNDERLYINGS: Final = 100_000  #: Underlyings known at one time.
+WAITING_CANCELS: Final = 10_000  #: Cancels that came before their trades and still wait for them.
+#: Positions listed in one `margin` message. With the longest symbols, this many still fit in a
+#: Kafka record of 1 MiB.
 LISTED_POSITIONS: Final = 4_000

@@ -161,7 +161,8 @@ class Cause(Part, frozen=True):
     #: terms were changed).
     type: str
     id: str | None = None  #: The event's id.
-    subject: str | None = None  #: The event's symbol, underlying, product or account.
+    #: The event's symbol, underlying, product or account, or the products that were settled.
+    subject: str | None = None
 
 
 class Advice(Part, frozen=True):

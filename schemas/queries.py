@@ -83,7 +83,7 @@ class WhatIf(Question, frozen=True):
 class Line(Struct, kw_only=True):
     """One position. `charged` contracts need margin: `required` is `charged * required_each`.
 
-    `required_each` is `exchange_required_each` plus the broker's add-on. `base` is the larger of
+    `required_each` is `exchange_required_each` plus the brokerage's add-on. `base` is the larger of
     `underlying_branch` and `floor_branch`. These three are per contract, and rounded for show.
     """
 

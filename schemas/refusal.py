@@ -3,27 +3,38 @@
 from typing import Literal
 
 Reason = Literal[
-    "empty_record",
-    "too_large",
-    "invalid_json",
-    "unknown_type",
-    "missing_field",
-    "invalid_field",
-    "out_of_range",
+    "empty_record",  #: The record has no value, or nothing but spaces.
+    "too_large",  #: The record is past the limit on size or on nesting.
+    "invalid_json",  #: The record is not one JSON object in UTF-8.
+    "unknown_type",  #: No event has this `type`.
+    "missing_field",  #: A required field is absent, null or blank.
+    "invalid_field",  #: A value cannot be read, or contradicts another field.
+    "out_of_range",  #: A value is past its limit.
+    #: The event is timed too far after its Kafka timestamp or the present. Otherwise one mistyped
+    #: year would move the clock and expire every series.
     "future_time",
+    #: The event is older than the days for which ids are remembered (the term `key_days`), so
+    #: Tazmin cannot tell whether it is a repeat.
     "too_old",
-    "conflict",
+    "conflict",  #: The id came before with other content, or the event changes what cannot change.
+    #: The event is older than the last change to the same position, holding, account, listing,
+    #: halt, calendar date, open interest or official figure.
     "stale_update",
-    "unknown_product",
-    "unknown_symbol",
-    "unknown_trade",
-    "expired_series",
-    "no_price",
+    "unknown_product",  #: No product has this name.
+    "unknown_symbol",  #: The series or the underlying is not listed.
+    "unknown_trade",  #: A cancel waited for its trade, which had not come by the settle time.
+    "expired_series",  #: The series has expired.
+    "no_price",  #: A `position` in a future gives no price, and the series has none yet.
+    #: An exercise, delivery notice, assignment or default is too early or too late.
     "outside_window",
-    "exceeds_position",
+    "exceeds_position",  #: The event is for more contracts than the account holds or owes.
+    #: The exercise needs the option to be in the money, or the holder's consent.
     "not_in_the_money",
-    "not_allowed",
+    "not_allowed",  #: The terms forbid it. The message says how.
+    #: Tazmin already holds as many series, underlyings or waiting cancels as it may.
     "limit_exceeded",
+    #: The record set off a bug, so Tazmin went back to its last commit and left the record out.
+    #: Send it again with `tazmin redrive` once the bug is fixed.
     "internal_error",
 ]
 

@@ -1,4 +1,7 @@
-"""The shape of a rulebook: dated product terms, listed series, the calendar and house rules."""
+"""The shape of a rulebook: dated product terms, listed series, the calendar and house rules.
+
+`make generate` copies the `#:` comments into docs/terms.md, in a table for each `# Section:`.
+"""
 
 from bisect import bisect_right
 from fractions import Fraction
@@ -27,87 +30,147 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class PositionLimit(Section, frozen=True):
-    contracts: Positive
-    open_interest_share: Fraction = ZERO  # for accounts with `extended_limit`
+    """The most that one account may hold."""
+
+    contracts: Positive  #: The most contracts of one series, long or short.
+    #: An account with `extended_limit` may hold this share of the open interest, if that is more.
+    open_interest_share: Fraction = ZERO
 
 
 class StrikeBand(Section, frozen=True):
-    interval: Positive
-    from_price: Annotated[int, Meta(ge=0)] = 0
+    """One range of prices, with its step between strikes."""
+
+    interval: Positive  #: The step between strikes, in rials.
+    from_price: Annotated[int, Meta(ge=0)] = 0  #: The price from which this step applies.
 
 
 class Due(Section, frozen=True):
-    """Business days after the last one: at a time of day, or else some minutes after the close."""
+    """A deadline after expiry."""
 
-    days: Annotated[int, Meta(ge=0, le=60)] = 1
-    at: Hour | None = None
-    minutes_after_close: Minutes = 0
+    days: Annotated[int, Meta(ge=0, le=60)] = 1  #: Business days after the last trading day.
+    at: Hour | None = None  #: The time of day. Without it, the deadline follows that day's close.
+    minutes_after_close: Minutes = 0  #: Without `at`, the minutes from the close to the deadline.
 
 
 class DefaultRule(Section, frozen=True):
-    """What follows when one side fails. `fees` says which of the other side's it pays."""
+    """What follows when one side fails."""
 
-    outcome: Literal["cash", "lapse"] = "lapse"
+    outcome: Literal["cash", "lapse"] = "lapse"  #: The contract is settled in cash, or it lapses.
+    #: The share of the contract's value that the defaulter pays the other side.
     penalty: Fraction = ZERO
-    penalty_on: Literal["spot", "contract"] = "contract"  # the strike, or a future's final price
+    #: The price for that value: the underlying's (`spot`), or the strike or a future's final price
+    #: (`contract`).
+    penalty_on: Literal["spot", "contract"] = "contract"
+    #: How much of the other side's delivery fee the defaulter also pays: none, the exchange's part,
+    #: or all.
     fees: Literal["none", "exchange", "all"] = "none"
 
 
 class Terms(Section, frozen=True):
     """A product's terms on some date."""
 
+    # Section: Contract and margin
+    #: It selects the margin formula for options, and which `calendar` events apply.
     exchange: Literal["IME", "TSE"]
-    kind: Literal["future", "option"]
+    kind: Literal["future", "option"]  #: The kind of contract.
+    #: The units of the underlying in one contract, unless a series states its own.
     size: Annotated[int, Meta(ge=1, le=limits.SIZE)]
+    #: A in the margin formulas: the share of the underlying's value, or of a future's, that is
+    #: charged.
     margin_a: Fraction
+    #: C in the margin formulas: the step in rials to which margin is rounded up.
     margin_c: Positive
+    #: B in the option formula: the share of the strike's value that is the least charge.
     margin_b: Fraction = ZERO
+    #: The share of the required margin below which an account is called.
     minimum_margin: Fraction = Fraction(7, 10)
+    #: The underlying's name in `price` events. A future needs it. An option product may leave it to
+    #: each series.
     underlying: str = ""
+    #: The letters that start the product's IME symbols. `tazmin import` finds the product by them.
     symbol_prefix: str = ""
+    #: What the number at the end of an IME option's symbol is multiplied by to give the strike in
+    #: rials.
     strike_unit: Positive = 1
-    tick: Positive = 1
+    tick: Positive = 1  #: The smallest step in price, in rials.
+    #: The most contracts in one order. The default is in effect no limit.
     largest_order: Positive = limits.QUANTITY
+    #: The share of the last daily price by which a price may move in a day. 0 means no limit.
     price_limit: Fraction = ZERO
-    trading_fee: Fraction = ZERO
+    trading_fee: Fraction = ZERO  #: The share of a trade's value that each side pays.
+    #: The kinds of account that may pledge the underlying in place of a short call's margin.
     covered_calls: tuple[AccountKind, ...] = ()
+    #: The limit for each kind of account. A kind that is left out has no limit.
     position_limits: dict[AccountKind, PositionLimit] = field(default_factory=dict)
 
-    open: Hour = "10:00"
-    close: Hour = "17:00"
+    # Section: Hours
+    open: Hour = "10:00"  #: When the session opens.
+    close: Hour = "17:00"  #: When it closes. The settle time must then fall before midnight.
+    #: When it closes on a Thursday, or `closed`.
     thursday_close: Annotated[str, Meta(pattern=f"^({_HOUR}|closed)$")] = "16:00"
+    #: When a series closes on its last day, or `usual`. It is never later than that day's close.
     last_day_close: Annotated[str, Meta(pattern=f"^({_HOUR}|usual)$")] = "usual"
+    #: Whether a new series starts with a pre-open and an auction: on its first day only, or every
+    #: day until an auction trades. The series needs a `first_day`.
     pre_open: Literal["none", "first_day", "until_auction"] = "none"
-    auction: Hour = "10:30"
+    auction: Hour = "10:30"  #: When the pre-open ends.
+    #: Minutes from the close to the settle time.
     settle_minutes: Annotated[int, Meta(ge=1, le=720)] = 30
+    #: Minutes from the next open to a margin call's deadline.
     call_minutes: Annotated[int, Meta(ge=1, le=720)] = 60
 
+    # Section: Settlement price
+    #: The share of the day's volume that sets the price, counted back from the last trade.
     window_share: Fraction = Fraction(1)
+    #: For the live price, that volume is rounded up to a half or a whole contract.
     live_window_rounding: Window = "none"
-    daily_window_rounding: Window = "none"
+    daily_window_rounding: Window = "none"  #: The same for the daily price.
+    #: Which way a price that ends in exactly half a rial is rounded.
     price_rounding: Literal["half_up", "half_down"] = "half_up"
 
+    # Section: Listed strikes
+    #: The step between listed strikes in each range of prices. Without it there is no
+    #: `strike_needed` alert.
     strike_bands: tuple[StrikeBand, ...] = ()
-    strike_at_the_money: bool = False
+    strike_at_the_money: bool = False  #: Each expiry also needs a strike at the money.
+    #: Past this many series in an expiry, the alert adds that the exchange may widen the step. 0
+    #: means never.
     series_per_expiry: Annotated[int, Meta(ge=0)] = 0
 
+    # Section: Expiry
+    #: Minutes from the close to the deadline for exercise requests and delivery notices. It may not
+    #: exceed `settle_minutes`.
     request_minutes: Minutes = 15
-    cash_day: bool = False
+    cash_day: bool = False  #: Cash settlement is offered on the business day before expiry.
+    #: An exercise at or out of the money needs `accept_out_of_money`.
     out_of_money_needs_consent: bool = False
+    #: How exercises are shared among the writers.
     assignment_order: Literal["oldest_first", "pro_rata"] = "oldest_first"
-    short_due: Due = Due()
-    long_due: Due = Due()
-    delivery_fee: Fraction = ZERO
+    short_due: Due = Due()  #: The short side's deadline to deliver or pay.
+    long_due: Due = Due()  #: The long side's deadline.
+    delivery_fee: Fraction = ZERO  #: The share of the delivered value that each side pays.
+    #: The exchange's part of that fee, also as a share of the value.
     exchange_delivery_fee: Fraction = ZERO
-    short_default: DefaultRule = DefaultRule()
-    long_default: DefaultRule = DefaultRule()
-    grade: str = ""
-    alternative_grade: str = ""
+    short_default: DefaultRule = DefaultRule()  #: What follows when the short side fails.
+    long_default: DefaultRule = DefaultRule()  #: What follows when the long side fails.
+    grade: str = ""  #: The standard grade of a future's goods.
+    alternative_grade: str = ""  #: A grade that a seller may deliver in its place.
 
+    # Section: Optional terms
+    #: The share that a brokerage adds to each contract's required margin, rounded up. The minimum
+    #: margin rises with it. On IME options the total is capped.
     broker_add_on: Fraction = ZERO
+    #: An IME option's required margin is never below its initial margin, as on IME's boards of 1403
+    #: and 1404.
     required_at_least_initial: bool = False
+    #: `underlying` applies B to the underlying's price, as on one TSE brokerage's board of 1405.
+    #: This is unconfirmed.
     margin_b_on: Literal["strike", "underlying"] = "strike"
+    #: `step_up` raises an exact multiple of C by one more step. `ceiling` leaves it as it is, as on
+    #: that same board.
     margin_rounding: Literal["step_up", "ceiling"] = "step_up"
+    #: Across a product's futures, only the larger of the long and the short side is charged. This
+    #: is unconfirmed.
     larger_side_only: bool = False
 
     def __post_init__(self) -> None:
@@ -142,10 +205,15 @@ class Timeline(Section, frozen=True):
 
 
 class Clearing(Section, frozen=True):
-    """House rules that hold for every product."""
+    """The table `clearing` has the rules that hold for every product."""
 
+    #: With `computed`, Tazmin assigns exercises among the writers that it knows, which is right for
+    #: a whole market. A brokerage sets `announced` and sends `assignment` events.
     assignments: Literal["computed", "announced"] = "computed"
+    #: The business days for which ids are remembered, so that repeats are recognised. Raising it
+    #: does not bring forgotten days back.
     key_days: Annotated[int, Meta(ge=1, le=250)] = 7
+    #: Minutes of a session without an underlying's price before a `stale_price` alert.
     stale_price_minutes: Annotated[int, Meta(ge=1, le=720)] = 15
 
 

@@ -1,4 +1,7 @@
-"""Settings, from flags, `TAZMIN_*` variables and a TOML file, in that order of precedence."""
+"""Settings, from flags, `TAZMIN_*` variables and a TOML file, in that order of precedence.
+
+`make generate` copies the `#:` comments into docs/settings.md, in a table for each `# Section:`.
+"""
 
 import codecs
 import os
@@ -27,42 +30,80 @@ _SECRETS = ("sasl_password", "tls_key_password", "http_token", "mqtt_password")
 class Settings(Struct, frozen=True, kw_only=True):
     """Each has the same name in TOML, in `--set` and, in capitals after TAZMIN_, as a variable."""
 
+    # Section: Kafka and the role
+    #: The Kafka brokers to start from, as `HOST:PORT` with commas between.
     kafka: str = "127.0.0.1:9092"
+    #: The start of the name of every topic, consumer group and transactional id. Processes with the
+    #: same prefix share one book of accounts.
     prefix: TopicName = "tazmin"
+    #: Which part of the work this process does.
     role: Literal["all", "market", "ledger", "gateway"] = "all"
-    trades_topic: TopicName | None = None
-    prices_topic: TopicName | None = None
-    backoffice_topic: TopicName | None = None
+    trades_topic: TopicName | None = None  #: A topic to read in place of `<prefix>.trades`.
+    prices_topic: TopicName | None = None  #: A topic to read in place of `<prefix>.prices`.
+    backoffice_topic: TopicName | None = None  #: A topic to read in place of `<prefix>.backoffice`.
+    #: How many partitions the accounts are divided over when the topics are first created. Unset,
+    #: it is 4. To raise it later, use `tazmin repartition`.
     partitions: Annotated[int, Meta(ge=1, le=256)] | None = None
+    #: How many copies Kafka keeps of the topics that Tazmin creates. Unset, it is 3, or the number
+    #: of Kafka brokers if that is fewer.
     replication_factor: Annotated[int, Meta(ge=1, le=16)] | None = None
 
+    # Section: Kafka security
+    #: Whether to use TLS, a login, or both.
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    #: The kind of login.
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
-    sasl_username: str | None = None
-    sasl_password: str | None = None
+    sasl_username: str | None = None  #: The user to log in as.
+    sasl_password: str | None = None  #: That user's password.
+    #: A PEM file of the certificate authorities to trust. Unset, the system's are used. The Kafka
+    #: broker's name is always checked.
     tls_ca_file: str | None = None
-    tls_cert_file: str | None = None
-    tls_key_file: str | None = None
-    tls_key_password: str | None = None
+    tls_cert_file: str | None = None  #: A client certificate, in PEM.
+    tls_key_file: str | None = None  #: The certificate's private key, in PEM.
+    tls_key_password: str | None = None  #: The key's password.
 
+    # Section: Timing and recovery
+    #: When no event comes, let real time carry the clock to the next settle time or deadline. Turn
+    #: it off if your feed sends its own `clock` events.
     quiet_clock: bool = True
+    #: How long input may be silent during a session before a `feed_silent` alert. 0 turns the alert
+    #: off.
     feed_silent_seconds: Seconds = 300
+    #: The most `margin` messages a second, over all accounts, that are sent only because a price
+    #: moved. Above 20,000 accounts, a busy ledger sends fewer. Calls, changes of status and an
+    #: account's own events do not count against it.
     margins_per_second: Annotated[int, Meta(ge=1)] = 20_000
+    #: How long a silent process keeps its work before another takes over. Most of a failover is
+    #: this wait. By default, Kafka brokers allow no less than 6.
     failover_seconds: Annotated[float, Meta(ge=1, le=1800)] = 8
+    #: The time allowed for each Kafka request and transaction. If a process crashes and none takes
+    #: over, subscribers are held up for this long.
     timeout_seconds: Annotated[float, Meta(ge=1, le=900)] = 15
+    #: A worker that has input waiting and takes none for this long is restarted.
     watchdog_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 120
-    accept_input_loss: bool = False
+    accept_input_loss: bool = False  #: Go on although Kafka deleted input that Tazmin had not read.
 
+    # Section: Logging
+    #: The least severe entries to log.
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    #: The form of the log, which goes to standard error. `auto` is text on a terminal and JSON
+    #: elsewhere.
     log_format: Literal["auto", "json", "text"] = "auto"
 
+    # Section: HTTP and MQTT
+    #: The `HOST:PORT` for metrics, health checks and queries. Unset, it is `127.0.0.1:9464`. Port 0
+    #: picks a free port.
     http: str | None = None
+    #: The bearer token for all that names an account. Without one, accounts are served only if
+    #: `http` is a loopback address.
     http_token: str | None = None
-    mqtt: str | None = None
+    mqtt: str | None = None  #: The `HOST:PORT` of an MQTT broker. Setting it turns MQTT on.
+    #: The start of every MQTT topic, which may have several levels. Unset, it is `prefix`.
     mqtt_prefix: str | None = None
-    mqtt_username: str | None = None
-    mqtt_password: str | None = None
-    mqtt_tls: bool = False
+    mqtt_username: str | None = None  #: A user who may write to `<mqtt_prefix>/#`.
+    mqtt_password: str | None = None  #: That user's password.
+    mqtt_tls: bool = False  #: Use TLS, and check the MQTT broker's certificate and name.
+    #: A PEM file of the certificate authorities to trust. Unset, the system's are used.
     mqtt_ca_file: str | None = None
 
     def __repr__(self) -> str:
