@@ -19,11 +19,15 @@ CASES = ["pistachio-call", "four-products-1398", "four-products-1405"]
 STATES = {"rate": "symbol", "margin": "account"}
 
 
+def case_file(name, part="input"):
+    return ROOT / "tests/cases" / f"{name}.{part}.jsonl"
+
+
 def shared(name):
-    """A file of the reference material that is kept beside the repository, or a skip."""
+    """A file of the exchanges' own data, which is not ours to pass on, or a skip."""
     path = ROOT.parent / "shared" / name
     if not path.exists():
-        pytest.skip(f"the reference file {name} is not beside the checkout")
+        pytest.skip(f"the exchanges' file {name} is not beside the checkout")
     return path
 
 
@@ -92,7 +96,7 @@ def assert_agrees_with_case(messages, name):
                 grouped["call", m["account"]].append(m)
         return grouped | {key: [m] for key, m in states(source).items()}
 
-    expected = sequences(read_lines(shared(f"cases/{name}.expected.jsonl")))
+    expected = sequences(read_lines(case_file(name, "expected")))
     actual = sequences(messages)
     assert {key for key in actual if key[0] != "rate"} == {k for k in expected if k[0] != "rate"}
     for key, wanted in expected.items():

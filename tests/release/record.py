@@ -9,11 +9,13 @@ from contextlib import closing
 from pathlib import Path
 
 from tests.release import midday, samples
+from tests.release.replays import digests, replay
 from tests.release.surface import FOLDER
 from tests.release.survey import survey
 from tests.release.survey_daemon import survey_daemon
 from tests.release.topics import committed
 from tests.rig import QUICK, Broker, Site
+from tests.support import CASES
 
 SURVEY_SECONDS = 30
 REST_SECONDS = 3  # for the margins that only prices moved, which follow at their own pace
@@ -55,6 +57,11 @@ async def record_sample(folder, site):
     write(folder / "midday.outcome.json.gz", outcome, site.prefix)
 
 
+def record_replays(folder):
+    found = {case: digests(folder.name, replay(case)) for case in CASES}
+    (folder / "replays.json").write_text(json.dumps(found, indent=2) + "\n")
+
+
 def write(path, value, prefix):
     text = json.dumps(value, ensure_ascii=False).replace(f"{prefix}.", f"{samples.PREFIX}.")
     path.write_bytes(gzip.compress(text.encode(), mtime=0))
@@ -76,6 +83,7 @@ def main():
                     asyncio.run(record(folder, site))
         finally:
             broker.remove()
+    record_replays(folder)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from schemas.parse import parse_event
 from schemas.refusal import Refusal
 from tests.schemas.samples import TOML, WEEK, sample
 from tests.schemas.test_times import SPELLINGS
-from tests.support import CASES, read_lines, run, shared
+from tests.support import CASES, case_file, read_lines, run
 
 VALIDATORS = {name: Draft202012Validator(one) for name, one in json_schema.schemas().items()}
 
@@ -54,7 +54,7 @@ def test_events_of_every_type_are_valid():
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_reference_cases_input_is_valid(case):
-    events = read_lines(shared(f"cases/{case}.input.jsonl"))
+    events = read_lines(case_file(case))
     assert [error for event in events for error in errors(event)] == []
 
 

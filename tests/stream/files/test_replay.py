@@ -9,7 +9,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from tests.support import CASES, ROOT, assert_agrees_with_case, of, read_lines, shared
+from tests.support import CASES, ROOT, assert_agrees_with_case, case_file, of, read_lines
 
 DAY = "1398/07/24"
 BAD_NAMES = ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "a;=1+1", "[red]x[/red]", "علی", "00123"]
@@ -22,14 +22,14 @@ def debts(*accounts, amount=-5):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_command_agrees_with_the_cases(command, name):
-    ran = command("replay", "--json", "--allow-future", shared(f"cases/{name}.input.jsonl"))
+    ran = command("replay", "--json", "--allow-future", case_file(name))
     assert ran.status == (1 if of(ran.lines, "reject") else 0)
     assert_agrees_with_case(ran.lines, name)
 
 
 @pytest.mark.parametrize("form", ["csv", "xlsx"])
 def test_a_case_saved_as_a_table_gives_the_same_messages(command, save, form):
-    events = read_lines(shared("cases/four-products-1398.input.jsonl"))
+    events = read_lines(case_file("four-products-1398"))
     keys = list(dict.fromkeys(key for event in events for key in event))
     rows = [keys, *([event.get(key, "") for key in keys] for event in events)]
     text = "\n".join(",".join(map(str, row)) for row in rows)

@@ -13,7 +13,17 @@ import pytest
 from schemas import limits
 from tests.rig import QUICK, Site, until
 from tests.simulated import simulated_week
-from tests.support import CASES, assert_agrees_with_case, facts, of, run, shared, states, tazmin
+from tests.support import (
+    CASES,
+    assert_agrees_with_case,
+    case_file,
+    facts,
+    of,
+    run,
+    shared,
+    states,
+    tazmin,
+)
 
 
 def at(hour, day="2019-10-16"):
@@ -32,7 +42,7 @@ def trade(time, id="1", **fields):
 @pytest.mark.parametrize("name", CASES)
 async def test_the_reference_cases_agree_through_publish_and_run(site, name):
     daemon = site.start(quiet_clock=True)
-    published = tazmin("publish", shared(f"cases/{name}.input.jsonl"), env=site.env())
+    published = tazmin("publish", case_file(name), env=site.env())
     assert published.returncode == 0, published.stderr
     await site.caught_up()
     assert await daemon.stop() == 0
