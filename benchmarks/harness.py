@@ -39,14 +39,15 @@ ONE_PROCESS, TWO_PROCESSES = Layout(("all",)), Layout(("market", "ledger"))
 
 
 class Bench:
-    def __init__(self, address: str, directory: str) -> None:
+    def __init__(self, address: str, directory: str, python: str = sys.executable) -> None:
         self.address = address
         self.directory = directory
+        self.python = python  # whose install of Tazmin the daemons run
 
     @asynccontextmanager
     async def site(self, partitions: int = DEFAULT_PARTITIONS) -> AsyncIterator[Site]:
         """Default settings, so every guarantee is on. Its topics are deleted afterwards."""
-        site = Site(self.address, self.directory, python=sys.executable, partitions=partitions)
+        site = Site(self.address, self.directory, python=self.python, partitions=partitions)
         try:
             await site.create(INPUT_PARTITIONS)
             yield site

@@ -41,11 +41,11 @@ class Run:
 
 
 class Day:
-    def __init__(self, accounts: int) -> None:
+    def __init__(self, accounts: int, events: int = EVENTS) -> None:
         self.workload = workload = Workload(accounts)
         self.opening = [encode(event) for event in workload.opening()]
         self.opened = workload.sentinels(DEFAULT_PARTITIONS)
-        self.events = list(workload.trading_day(EVENTS, shock=True))
+        self.events = list(workload.trading_day(events, shock=True))
         self.closed = workload.sentinels(DEFAULT_PARTITIONS)
 
     def expected_facts(self) -> list[bytes]:
@@ -59,6 +59,7 @@ class Day:
 
 
 async def tazmin(bench: Bench, day: Day, layout: Layout, read_facts: bool = True) -> Run:
+    count = len(day.events)
     async with bench.site(layout.partitions) as site:
         daemons = [site.start(role) for role in layout.roles]
         for start in range(0, len(day.opening), 200_000):
@@ -71,13 +72,13 @@ async def tazmin(bench: Bench, day: Day, layout: Layout, read_facts: bool = True
             cpu, began = {role: cpu_seconds(pid) for role, pid in pids.items()}, time.monotonic()
         seconds = await harness.calls_for(site, day.closed) - began
         await harness.idle(daemons)  # the gateway may trail, and its cost counts
-        cpu = {role: (cpu_seconds(pid) - cpu[role]) / EVENTS * 1e6 for role, pid in pids.items()}
+        cpu = {role: (cpu_seconds(pid) - cpu[role]) / count * 1e6 for role, pid in pids.items()}
         memory = {role: harness.memory_bytes(pid) for role, pid in pids.items()}
         harness.check_undisturbed(site)
         site.close()
         topics = [site.topics.outputs[name] for name in FACT_TOPICS if read_facts]
         facts = sorted(record.value for record in await site.records(topics))
-    return Run(EVENTS / seconds, cpu, memory, facts)
+    return Run(count / seconds, cpu, memory, facts)
 
 
 async def ceiling(bench: Bench, events: list[Event]) -> float:
