@@ -14,8 +14,8 @@ from stream.settings import Config
 
 if TYPE_CHECKING:
     from schemas.queries import Explanation, Outcome
-    from stream.gateway.client import Client
-    from stream.gateway.offline import Replayed
+    from stream.client.offline import ReplayedBook
+    from stream.client.remote import DaemonClient
 
 Files = Annotated[
     list[str] | None,
@@ -31,27 +31,27 @@ AllowFuture = Annotated[
 
 def source_of(
     files: list[str] | None, http: str | None, config: Config, options: Reading, allow_future: bool
-) -> "Client | Replayed":
+) -> "DaemonClient | ReplayedBook":
     if files and http:
         raise SetupError("give either files or --http, not both")
     if files:
-        from stream.gateway.offline import Replayed
+        from stream.client.offline import ReplayedBook
 
-        return Replayed(files, options, config.rulebook, allow_future)
+        return ReplayedBook(files, options, config.rulebook, allow_future)
     if options != Reading() or allow_future:
         raise SetupError("a flag for reading files is given, but no file")
-    from stream.gateway.client import Client
+    from stream.client.remote import DaemonClient
 
-    return Client(config.settings)
+    return DaemonClient(config.settings)
 
 
 def answer(
-    source: "Client | Replayed", ask: Callable[[], "Explanation | Outcome"], as_json: bool
+    source: "DaemonClient | ReplayedBook", ask: Callable[[], "Explanation | Outcome"], as_json: bool
 ) -> None:
     import msgspec
 
     from schemas.queries import UnknownAccount
-    from stream.gateway.display import show
+    from stream.reports.answers import show
 
     try:
         found = ask()

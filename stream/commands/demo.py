@@ -33,7 +33,7 @@ def command(
 
     from schemas.rulebook import load_rulebook
     from stream.demo import play
-    from stream.demo.board import Board
+    from stream.demo.board import DemoBoard
     from stream.demo.report import report
     from stream.demo.simulation import simulate
 
@@ -51,7 +51,7 @@ def command(
             raise SetupError(f"cannot write {events}: {error.strerror}") from None
         print(f"Wrote {len(lines):,} simulated events.", file=sys.stderr)
     else:
-        board, console = Board(rulebook), Console()
+        board, console = DemoBoard(rulebook), Console()
         if sys.stdout.isatty() and console.is_terminal and not console.is_dumb_terminal:
             play.show(lines, speed or play.LIVE_SPEED, board, console)
         else:

@@ -26,10 +26,10 @@ def command(
     config: ConfigFile = None,
 ) -> None:
     """Turn an exchange's own format into events, as JSON lines."""
-    from stream.exchanges.context import Context, read_prices
+    from stream.exchanges.context import ImportContext, read_prices
     from stream.exchanges.formats import recognise
     from stream.exchanges.importing import events_of
-    from stream.files.notes import watching
+    from stream.files.notes import open_notes
     from stream.files.objects import encode
 
     options = flags.reading(
@@ -41,8 +41,8 @@ def command(
         date_order=date_order,
     )
     written: Counter[object] = Counter()
-    with watching([file], prints_meanwhile=True) as notes, ExitStack() as stack:
-        context = Context(configure(config).rulebook, options, notes, read_prices(prices))
+    with open_notes([file], prints_meanwhile=True) as notes, ExitStack() as stack:
+        context = ImportContext(configure(config).rulebook, options, notes, read_prices(prices))
         for found in recognise(file, context, stack):
             for event in events_of(found, context):
                 written[event["type"]] += 1

@@ -24,9 +24,9 @@ def command(
 ) -> None:
     """Send files' events to Kafka. The daemon takes them in the same order as `replay`."""
     from schemas.records import Record
-    from stream.files.notes import watching
+    from stream.files.notes import open_notes
     from stream.files.reading import read_files
-    from stream.kafka.errands import run_errand
+    from stream.kafka.one_shot import run_once
     from stream.kafka.publishing import publish
 
     settings = configure(config, overrides, kafka=kafka, prefix=prefix).settings
@@ -50,9 +50,9 @@ def command(
             yield record
 
     advice = "Some events may have been sent. Publish the same files again: repeats have no effect"
-    with watching(files) as notes:
+    with open_notes(files) as notes:
         read = read_files(files, now=lambda: time.time_ns() // 1000, options=options, notes=notes)
-        sent = run_errand(settings, lambda k, topics: publish(k, topics, reported(read)), advice)
+        sent = run_once(settings, lambda k, topics: publish(k, topics, reported(read)), advice)
     note = f", of which the daemon will refuse at least {refused:,}" if refused else ""
     print(f"Sent {sent:,} records{note}.", file=sys.stderr)
     raise typer.Exit(REFUSED if refused else 0)

@@ -27,17 +27,17 @@ def command(
     config: ConfigFile = None,
 ) -> None:
     """Compare our margins with published ones. Exits 1 if any differs."""
-    from stream.exchanges.context import Context, read_prices
+    from stream.exchanges.context import ImportContext, read_prices
     from stream.exchanges.formats import recognise
     from stream.exchanges.reconciling import reconcile
-    from stream.files.notes import watching
+    from stream.files.notes import open_notes
     from stream.reports import reconciled
 
     options = flags.reading(
         encoding=encoding, sheet=sheet, date=date, columns=columns, date_order=date_order
     )
-    with watching([file]) as notes, ExitStack() as stack:
-        context = Context(configure(config).rulebook, options, notes, read_prices(prices))
+    with open_notes([file]) as notes, ExitStack() as stack:
+        context = ImportContext(configure(config).rulebook, options, notes, read_prices(prices))
         comparisons = reconcile(recognise(file, context, stack), context)
     if as_json:
         reconciled.print_json(comparisons)

@@ -29,7 +29,7 @@ def command(
     overrides: Overrides = None,
 ) -> None:
     """List refused records, and with --send put chosen ones back on their topics."""
-    from stream.kafka.errands import run_errand
+    from stream.kafka.one_shot import run_once
     from stream.kafka.redriving import is_older, open_rejects, send_again
 
     settings = configure(config, overrides, kafka=kafka, prefix=prefix).settings
@@ -41,7 +41,7 @@ def command(
     if send and not (ids or reason or match):
         raise SetupError("choose what to send, by id, --reason or --match")
     advice = "Running it again is safe: a reject is accepted once at most"
-    rejects, horizon = run_errand(settings, open_rejects, advice)
+    rejects, horizon = run_once(settings, open_rejects, advice)
     chosen = _choose(rejects, ids or [], reason or [], match)
     _show(chosen, as_json)
     if not send:
@@ -55,7 +55,7 @@ def command(
             print(printable(f"{reject.id} is not sent: {why}"), file=sys.stderr)
         else:
             sendable.append(reject)
-    run_errand(settings, lambda kafka, _: send_again(kafka, sendable), advice)
+    run_once(settings, lambda kafka, _: send_again(kafka, sendable), advice)
     print(f"Sent {len(sendable):,} again.", file=sys.stderr)
     raise typer.Exit(REFUSED if len(sendable) < len(chosen) else 0)
 

@@ -13,10 +13,10 @@ def command(
     overrides: Overrides = None,
 ) -> None:
     """Shard the accounts over more ledger partitions. Stop every `tazmin run` first."""
-    from stream.kafka.errands import run_errand
+    from stream.kafka.one_shot import run_once
     from stream.kafka.repartitioning import repartition
 
     settings = configure(config, overrides, kafka=kafka, prefix=prefix).settings
     advice = "Nothing is lost. Run the same command again to complete it"
-    accounts = run_errand(settings, lambda k, topics: repartition(k, topics, partitions), advice)
+    accounts = run_once(settings, lambda k, topics: repartition(k, topics, partitions), advice)
     print(f"{accounts:,} accounts are now sharded over {partitions} partitions.")

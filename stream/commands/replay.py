@@ -40,7 +40,7 @@ def command(
 
     from processors.engine import Engine
     from schemas.messages import Output, Reject
-    from stream.files.notes import watching
+    from stream.files.notes import open_notes
     from stream.files.reading import read_files
     from stream.reports import backoffice, replayed
     from stream.reports.day import Day
@@ -70,7 +70,7 @@ def command(
             if is_live:
                 sys.stdout.buffer.flush()
 
-    with watching(files, prints_meanwhile=as_json) as notes:
+    with open_notes(files, prints_meanwhile=as_json) as notes:
         now = NEVER if allow_future else lambda: time.time_ns() // 1000
         for record in read_files(files, now=now, options=options, notes=notes):
             day.events += 1

@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Run the daemon. It creates missing topics, and stops cleanly on SIGTERM."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the daemon takes it over
-    from stream.kafka.daemon import run_daemon
+    from stream.daemon import run_daemon
     from stream.logs import configure_logs
     from stream.loop import run
 

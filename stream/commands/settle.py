@@ -40,7 +40,7 @@ def command(
 ) -> None:
     """Work out the 30% settlement price of a trade list."""
     from schemas.listing import product_name
-    from stream.files.notes import watching
+    from stream.files.notes import open_notes
     from stream.files.reading import read_files
     from stream.files.trades import check_one_tape, collect
     from stream.reports import settled
@@ -63,7 +63,7 @@ def command(
     day = None if asked.date is None else day_of(asked.date)
     untimed = at(day or _NO_DAY) + 1  # what a row with no time at all gets
     options = replace(asked, date=untimed, symbol=asked.symbol or _NO_SYMBOL, type="trade")
-    with watching([tape]) as notes:
+    with open_notes([tape]) as notes:
         found = collect(read_files([tape], options=options, notes=notes), notes, asked.symbol, day)
     check_one_tape(found, tape)
     trades = [trade for trade, is_cancelled in found.in_order() if not is_cancelled]

@@ -14,7 +14,7 @@ News = MarginCall | Alert | Reject
 
 
 @dataclass
-class Quote:
+class BoardQuote:
     rate: Rate
     last_close: int = 0
     settlement: Settlement | None = None
@@ -25,9 +25,9 @@ class Quote:
         return self.settlement.price if self.settlement else self.last_close
 
 
-class Board:
+class DemoBoard:
     def __init__(self, rulebook: Rulebook) -> None:
-        self.quotes: dict[str, Quote] = {}
+        self.quotes: dict[str, BoardQuote] = {}
         self.margins: dict[str, Margin] = {}
         self.news: list[News] = []
         self.events = 0
@@ -47,7 +47,7 @@ class Board:
 
     def _read(self, message: Output) -> None:
         if isinstance(message, Rate):
-            quote = self.quotes.setdefault(message.symbol, Quote(message))
+            quote = self.quotes.setdefault(message.symbol, BoardQuote(message))
             quote.rate = message
             quote.last_close = quote.last_close or message.daily_price or 0
         elif isinstance(message, Settlement):

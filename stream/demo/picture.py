@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.terminal_theme import TerminalTheme
 
 from schemas.rulebook import load_rulebook
-from stream.demo.board import Board
+from stream.demo.board import DemoBoard
 from stream.demo.scenario import clock
 from stream.demo.simulation import simulate
 from stream.demo.view import frame
@@ -45,7 +45,7 @@ _STRETCHED_PERSIAN: Final = re.compile(r' textLength="[\d.]+"(?=[^>]*>[^<]*[\u06
 
 def draw() -> str:
     rulebook = load_rulebook()
-    board = Board(rulebook)
+    board = DemoBoard(rulebook)
     board.take(line.raw for line in simulate(rulebook) if line.time <= _MOMENT)
     console = Console(file=io.StringIO(), record=True, width=_WIDTH, height=_HEIGHT)
     console.print(frame(board, _MOMENT, _WIDTH, _HEIGHT))

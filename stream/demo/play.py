@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.live import Live
 
 from schemas.times import SECOND
-from stream.demo.board import Board
-from stream.demo.simulation import Line
+from stream.demo.board import DemoBoard
+from stream.demo.simulation import TimedEvent
 from stream.demo.view import frame
 from stream.demo.wording import summary
 
@@ -18,7 +18,7 @@ LIVE_SPEED: Final = 1_400  # the day in 22 seconds
 _FRAME_SECONDS: Final = 0.1
 
 
-def paced(lines: list[Line], speed: float | None) -> Iterator[tuple[int, list[bytes]]]:
+def paced(lines: list[TimedEvent], speed: float | None) -> Iterator[tuple[int, list[bytes]]]:
     """The simulated time and the events that have come due. With no speed, all at once.
 
     The wall clock sets the pace, so a slow machine skips frames and still ends on time.
@@ -35,13 +35,13 @@ def paced(lines: list[Line], speed: float | None) -> Iterator[tuple[int, list[by
         sent = due
 
 
-def write(lines: list[Line], speed: float | None, file: BinaryIO) -> None:
+def write(lines: list[TimedEvent], speed: float | None, file: BinaryIO) -> None:
     for _, raws in paced(lines, speed):
         file.writelines(raw + b"\n" for raw in raws)
         file.flush()
 
 
-def show(lines: list[Line], speed: float, board: Board, console: Console) -> None:
+def show(lines: list[TimedEvent], speed: float, board: DemoBoard, console: Console) -> None:
     """Play on the alternate screen, and then leave the last frame on the ordinary one."""
     with Live(console=console, screen=True, auto_refresh=False) as live:
         for now, raws in paced(lines, speed):

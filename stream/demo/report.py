@@ -3,12 +3,12 @@
 from rich.cells import cell_len
 
 from stream.demo import scenario, wording
-from stream.demo.board import Board
+from stream.demo.board import DemoBoard
 
 _ACCOUNTS = 6
 
 
-def report(board: Board) -> str:
+def report(board: DemoBoard) -> str:
     prices = [["Series", "Product", "Price", "Change", "Volume", "Margin/contract"]]
     for symbol, quote in board.quotes.items():
         volume = quote.settlement.volume if quote.settlement else 0

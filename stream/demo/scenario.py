@@ -29,7 +29,7 @@ CHAPTERS: Final = [
 ]
 
 
-class Underlying(NamedTuple):
+class ScriptedUnderlying(NamedTuple):
     name: str
     opening: int
     shock: float  # the change from the opening price, at the peak
@@ -37,30 +37,30 @@ class Underlying(NamedTuple):
     volatility: float  # a year's, for pricing its options
 
 
-PISTACHIO: Final = Underlying("pistachio", 5_400_000, 0.056, 0.041, 0.3)
-SAFFRON: Final = Underlying("saffron", 1_050_000, 0.09, 0.07, 0.35)
-KAHROBA: Final = Underlying("کهربا", 45_000, 0.085, 0.06, 0.3)
-SHETRAN: Final = Underlying("شتران", 2_760, -0.05, -0.04, 0.4)
+PISTACHIO: Final = ScriptedUnderlying("pistachio", 5_400_000, 0.056, 0.041, 0.3)
+SAFFRON: Final = ScriptedUnderlying("saffron", 1_050_000, 0.09, 0.07, 0.35)
+KAHROBA: Final = ScriptedUnderlying("کهربا", 45_000, 0.085, 0.06, 0.3)
+SHETRAN: Final = ScriptedUnderlying("شتران", 2_760, -0.05, -0.04, 0.4)
 
 
-class Series(NamedTuple):
+class ScriptedSeries(NamedTuple):
     symbol: str
     product: str
-    underlying: Underlying
+    underlying: ScriptedUnderlying
     expiry: str
     right: Right | None = None
     strike: int | None = None
 
 
 SERIES: Final = [
-    Series("PSDY03", "pistachio-future", PISTACHIO, "1403/10/23"),
-    Series("PSES03", "pistachio-future", PISTACHIO, "1403/12/18"),
-    Series("SFDY03C114", "saffron-option", SAFFRON, "1403/10/23", "call", 1_140_000),
-    Series("SFDY03P105", "saffron-option", SAFFRON, "1403/10/23", "put", 1_050_000),
-    Series("KBDY03C49", "kahroba-option", KAHROBA, "1403/10/23", "call", 49_000),
-    Series("KBDY03P45", "kahroba-option", KAHROBA, "1403/10/23", "put", 45_000),
-    Series("ضترا1004", "tse-option", SHETRAN, "1403/10/19", "call", 2_800),
-    Series("طترا1003", "tse-option", SHETRAN, "1403/10/19", "put", 2_600),
+    ScriptedSeries("PSDY03", "pistachio-future", PISTACHIO, "1403/10/23"),
+    ScriptedSeries("PSES03", "pistachio-future", PISTACHIO, "1403/12/18"),
+    ScriptedSeries("SFDY03C114", "saffron-option", SAFFRON, "1403/10/23", "call", 1_140_000),
+    ScriptedSeries("SFDY03P105", "saffron-option", SAFFRON, "1403/10/23", "put", 1_050_000),
+    ScriptedSeries("KBDY03C49", "kahroba-option", KAHROBA, "1403/10/23", "call", 49_000),
+    ScriptedSeries("KBDY03P45", "kahroba-option", KAHROBA, "1403/10/23", "put", 45_000),
+    ScriptedSeries("ضترا1004", "tse-option", SHETRAN, "1403/10/19", "call", 2_800),
+    ScriptedSeries("طترا1003", "tse-option", SHETRAN, "1403/10/19", "put", 2_600),
 ]
 
 MARKET_MAKER: Final = "MM-1"

@@ -12,7 +12,7 @@ from processors.calendar import Session
 from schemas.terms import Rulebook
 from schemas.times import MINUTE, SECOND, day_of, iso, parse_day
 from stream.demo import scenario
-from stream.demo.scenario import END, PEAK, SHOCK, START, Series, Underlying, clock
+from stream.demo.scenario import END, PEAK, SHOCK, START, ScriptedSeries, ScriptedUnderlying, clock
 
 _STEP: Final = 15 * SECOND  # in each, a series may trade once
 _PRICE_EVERY: Final = MINUTE
@@ -20,12 +20,12 @@ _CARRY: Final = 0.2  # a future's yearly premium over its underlying
 _NORMAL: Final = NormalDist()
 
 
-class Line(NamedTuple):
+class TimedEvent(NamedTuple):
     time: int
     raw: bytes
 
 
-def simulate(rulebook: Rulebook, seed: int = scenario.SEED) -> list[Line]:
+def simulate(rulebook: Rulebook, seed: int = scenario.SEED) -> list[TimedEvent]:
     day = _Day(rulebook, seed)
     day.open_books()
     for time in range(START + _STEP, END, _STEP):
@@ -34,7 +34,7 @@ def simulate(rulebook: Rulebook, seed: int = scenario.SEED) -> list[Line]:
     return day.lines
 
 
-def _trend(underlying: Underlying, time: int) -> float:
+def _trend(underlying: ScriptedUnderlying, time: int) -> float:
     """Flat until the shock, a smooth climb to its peak, and then a slow retreat."""
     if time <= PEAK:
         done = max(time - SHOCK, 0) / (PEAK - SHOCK)
@@ -43,7 +43,7 @@ def _trend(underlying: Underlying, time: int) -> float:
     return underlying.shock + (underlying.closing - underlying.shock) * sqrt(done)
 
 
-def _fair_price(series: Series, spot: float) -> float:
+def _fair_price(series: ScriptedSeries, spot: float) -> float:
     """Cost of carry for a future, and Black-Scholes without interest for an option."""
     years = (parse_day(series.expiry) - day_of(START)) / 365
     if series.strike is None:
@@ -56,7 +56,7 @@ def _fair_price(series: Series, spot: float) -> float:
 
 class _Day:
     def __init__(self, rulebook: Rulebook, seed: int) -> None:
-        self.lines: list[Line] = []
+        self.lines: list[TimedEvent] = []
         self._random = Random(seed)
         today = day_of(START)
         self._terms = {s: rulebook.products[s.product].on(today) for s in scenario.SERIES}
@@ -74,7 +74,9 @@ class _Day:
         # No two events share a time, so any merge of them gives the same order.
         time = max(time, self.lines[-1].time + 1000) if self.lines else time
         stated = {name: value for name, value in fields.items() if value is not None}
-        self.lines.append(Line(time, orjson.dumps({"type": type, "time": iso(time)} | stated)))
+        self.lines.append(
+            TimedEvent(time, orjson.dumps({"type": type, "time": iso(time)} | stated))
+        )
 
     def open_books(self) -> None:
         for underlying in self._noise:
@@ -107,7 +109,7 @@ class _Day:
                 for series in listed:
                     self._trade_in(series, time, spot)
 
-    def _trade_in(self, series: Series, time: int, spot: float) -> None:
+    def _trade_in(self, series: ScriptedSeries, time: int, spot: float) -> None:
         if (time, series.symbol) in self._orders:
             client, quantity = self._orders[time, series.symbol]
             self._trade(series, time, spot, client, scenario.MARKET_MAKER, quantity)
@@ -122,7 +124,7 @@ class _Day:
                 self._trade(series, time, spot, first, second, quantity)
 
     def _trade(
-        self, series: Series, time: int, spot: float, client: str, other: str, bought: int
+        self, series: ScriptedSeries, time: int, spot: float, client: str, other: str, bought: int
     ) -> None:
         price = self._on_tick(series, _fair_price(series, spot))
         terms, base = self._terms[series], self._last_close[series]
@@ -142,6 +144,6 @@ class _Day:
         self._ids[letter] += 1
         return f"{letter}{self._ids[letter]}"
 
-    def _on_tick(self, series: Series, price: float) -> int:
+    def _on_tick(self, series: ScriptedSeries, price: float) -> int:
         tick = self._terms[series].tick
         return max(round(price / tick), 1) * tick

@@ -11,7 +11,7 @@ from rich.text import Text
 from schemas.messages import Margin
 from schemas.times import iso
 from stream.demo import scenario, wording
-from stream.demo.board import Board, Quote
+from stream.demo.board import BoardQuote, DemoBoard
 
 _BARS: Final = "▁▂▃▄▅▆▇"  # no full block, so that rows do not touch
 _HEADING: Final = "bold cyan"
@@ -27,7 +27,7 @@ _TALL: Final = 28  # and from this many lines on, for gaps between the parts
 _FULL_GAUGE: Final = 2  # equity, as a multiple of the required margin
 
 
-def frame(board: Board, now: int, width: int, height: int) -> RenderableType:
+def frame(board: DemoBoard, now: int, width: int, height: int) -> RenderableType:
     gap = [Text()] if height >= _TALL else []
     room = height - 5 - 3 * len(gap)  # less the title's two lines and three headings
     series = min(len(scenario.SERIES), max(room - 6, 1))
@@ -44,7 +44,7 @@ def frame(board: Board, now: int, width: int, height: int) -> RenderableType:
     )
 
 
-def _title(board: Board, now: int) -> Table:
+def _title(board: DemoBoard, now: int) -> Table:
     title = Text.assemble((" Tazmin ", "bold reverse cyan"), f" simulated day {scenario.DATE} ")
     title.append(wording.hour(iso(now)), "bold")
     counts, tally = board.statuses(), Text(f"{board.events:,} events")
@@ -81,7 +81,7 @@ def _fill(table: Table, rows: int) -> Table:
     return table
 
 
-def _prices(board: Board, now: int, width: int, rows: int) -> Table:
+def _prices(board: DemoBoard, now: int, width: int, rows: int) -> Table:
     columns = [("Series", 10), ("Settlement", -10), ("", 5), ("Change", -7), ("Margin each", -12)]
     if width >= _WIDE:
         columns.insert(1, ("Product", 16))
@@ -101,7 +101,7 @@ def _prices(board: Board, now: int, width: int, rows: int) -> Table:
     return _fill(table, rows)
 
 
-def sparkline(quote: Quote, now: int, width: int) -> str:
+def sparkline(quote: BoardQuote, now: int, width: int) -> str:
     """Each cell is an equal part of the day, and shows the last price by its end."""
     if not quote.history:
         return ""
@@ -123,7 +123,7 @@ def sparkline(quote: Quote, now: int, width: int) -> str:
     return cells
 
 
-def _accounts(board: Board, width: int, rows: int) -> Table:
+def _accounts(board: DemoBoard, width: int, rows: int) -> Table:
     columns = [("Nearest a call", 15), ("Equity", -13), ("Required", -14), ("Minimum", -14)]
     if width >= _WIDE:
         columns.insert(1, ("Largest position", 16))
@@ -150,7 +150,7 @@ def _gauge(margin: Margin, width: int, style: str) -> Text:
     return Text.assemble((" " + shown + "━" * filled, style), ("─" * (cells - filled), "dim"))
 
 
-def _news(board: Board, width: int, rows: int) -> Table:
+def _news(board: DemoBoard, width: int, rows: int) -> Table:
     """The latest items that fit whole."""
     columns = [("Calls and alerts", 21)]
     span = _rest(width, columns) + 1

@@ -5,7 +5,7 @@ from typing import Final
 from schemas.messages import Alert, MarginCall
 from schemas.text import printable
 from schemas.times import day_of, jalali, parse_time
-from stream.demo.board import Board, News, Quote
+from stream.demo.board import BoardQuote, DemoBoard, News
 
 _LEFT_TO_RIGHT: Final = "\u200e"
 
@@ -16,7 +16,7 @@ def label(text: str) -> str:
     return shown if shown.isascii() else shown + _LEFT_TO_RIGHT
 
 
-def change(quote: Quote) -> str:
+def change(quote: BoardQuote) -> str:
     return f"{quote.price / quote.last_close - 1:+.1%}" if quote.last_close else ""
 
 
@@ -41,7 +41,7 @@ def sentence(item: News) -> str:
     return f"{account} must pay {item.amount:,} by {hour(item.due)} on {due_date}"
 
 
-def summary(board: Board) -> str:
+def summary(board: DemoBoard) -> str:
     actions = [item.action for item in board.news if isinstance(item, MarginCall)]
     warnings = sum(isinstance(item, Alert) and item.kind == "margin_warning" for item in board.news)
     return (

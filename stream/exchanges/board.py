@@ -11,10 +11,10 @@ from schemas.numbers import round_half_up
 from schemas.refusal import Refusal, SetupError
 from schemas.text import fold, spelling
 from schemas.times import day_of, parse_time
-from stream.exchanges.context import Context
-from stream.exchanges.formats import Found
+from stream.exchanges.context import ImportContext
+from stream.exchanges.formats import RecognisedPart
 from stream.exchanges.products import COMMODITIES, product_of
-from stream.exchanges.quotes import Figures, Quote
+from stream.exchanges.quotes import FieldReader, PublishedQuote
 from stream.files import cells
 
 Rows = list[dict[str, object]]
@@ -26,12 +26,14 @@ _FROM_FIRST_DIGIT = re.compile(r"\d.*")
 
 
 @dataclass
-class Board:
+class ImeBoard:
     """The latest of each row on one day."""
 
     day: int
     time: int = 0
-    quotes: dict[str, tuple[str, Quote]] = field(default_factory=dict)  # with where each stood
+    quotes: dict[str, tuple[str, PublishedQuote]] = field(
+        default_factory=dict
+    )  # with where each stood
     certificates: dict[str, tuple[str, int, int]] = field(default_factory=dict)
     funds: dict[str, tuple[int, int]] = field(default_factory=dict)  # today's close, yesterday's
 
@@ -52,23 +54,25 @@ class Board:
         return round_half_up(value, volume) if volume else 0
 
 
-def read_board(found: Found, context: Context) -> Iterator[Board]:
+def read_board(found: RecognisedPart, context: ImportContext) -> Iterator[ImeBoard]:
     """The day's board after each frame. It is the same object until the day changes."""
-    board: Board | None = None
+    board: ImeBoard | None = None
     waiting: list[tuple[str, str, Rows]] = []  # until some frame gives the date
     for place, frame in found.objects(context):
         messages = list(_messages(frame))
         waiting += [(place, name, _rows(body)) for name, body in messages if _rows(body)]
         time = max((time for name, body in messages for time in _times(name, body)), default=0)
         if time and (board is None or day_of(time) > board.day):
-            board = Board(day_of(time))
+            board = ImeBoard(day_of(time))
         if board is not None and waiting:
             board.time = max(board.time, time)
             yield _update(board, waiting, context)
     if waiting:
         if context.options.date is None:
             raise SetupError(f"no frame of {found.part.name} has a date; give --date")
-        yield _update(Board(day_of(context.options.date), context.options.date), waiting, context)
+        yield _update(
+            ImeBoard(day_of(context.options.date), context.options.date), waiting, context
+        )
     elif board is None:
         raise SetupError(f"no frame of {found.part.name} has any row of IME's board")
 
@@ -95,10 +99,12 @@ def _times(name: str, body: object) -> Iterator[int]:
             yield parse_time(stamp)
 
 
-def _update(board: Board, waiting: list[tuple[str, str, Rows]], context: Context) -> Board:
+def _update(
+    board: ImeBoard, waiting: list[tuple[str, str, Rows]], context: ImportContext
+) -> ImeBoard:
     for place, name, rows in waiting:
         for data in rows:
-            row = Figures.of_object(data)
+            row = FieldReader.of_object(data)
             if name == _FUTURES and data.get("Expired") is not True:
                 with context.row(f"{place}, future {data.get('ContractCode')}"):
                     _add(board, place, _future(row, context))
@@ -113,11 +119,11 @@ def _update(board: Board, waiting: list[tuple[str, str, Rows]], context: Context
     return board
 
 
-def _add(board: Board, place: str, quote: Quote) -> None:
+def _add(board: ImeBoard, place: str, quote: PublishedQuote) -> None:
     board.quotes[fold(quote.symbol)] = f"{place}, {quote.symbol}", quote
 
 
-def _add_spot(board: Board, name: str, row: Figures, data: dict[str, object]) -> None:
+def _add_spot(board: ImeBoard, name: str, row: FieldReader, data: dict[str, object]) -> None:
     symbol, close = fold(row.text("Symbol", needed=True)), row.whole("FinalPrice")
     if name == _FUNDS:
         board.funds[symbol] = close, row.whole("YesterdayPrice")
@@ -127,9 +133,9 @@ def _add_spot(board: Board, name: str, row: Figures, data: dict[str, object]) ->
         board.certificates[symbol] = fold(title), close, row.whole("Volume")
 
 
-def _future(row: Figures, context: Context) -> Quote:
+def _future(row: FieldReader, context: ImportContext) -> PublishedQuote:
     symbol = row.text("ContractCode", needed=True)
-    return Quote(
+    return PublishedQuote(
         symbol,
         product_of(symbol, "future", context.rulebook),
         is_future=True,
@@ -142,9 +148,9 @@ def _future(row: Figures, context: Context) -> Quote:
     )
 
 
-def _option(row: Figures, side: str, right: Right, context: Context) -> Quote:
+def _option(row: FieldReader, side: str, right: Right, context: ImportContext) -> PublishedQuote:
     symbol = row.text(f"{side}ContractCode", needed=True)
-    return Quote(
+    return PublishedQuote(
         symbol,
         product_of(symbol, "option", context.rulebook),
         right=right,

@@ -15,7 +15,7 @@ from stream.files.options import Reading
 
 
 @dataclass
-class Context:
+class ImportContext:
     rulebook: Rulebook
     options: Reading
     notes: Notes

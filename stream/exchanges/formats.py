@@ -7,21 +7,21 @@ from itertools import chain
 from typing import Literal
 
 from schemas.refusal import Refusal, SetupError
-from stream.exchanges.context import Context
+from stream.exchanges.context import ImportContext
 from stream.files.headers import Header
 from stream.files.objects import Shapes, as_row, load_large
-from stream.files.rows import Row
+from stream.files.rows import SheetRow
 from stream.files.sources import Objects, Sheet, open_file
 
 Format = Literal["board", "market watch", "chain", "margins", "trades"]
 
 
 @dataclass
-class Found:
+class RecognisedPart:
     format: Format | None
     part: Objects | Sheet
 
-    def objects(self, context: Context) -> Iterator[tuple[str, dict[str, object]]]:
+    def objects(self, context: ImportContext) -> Iterator[tuple[str, dict[str, object]]]:
         """Each JSON object, with where it stands."""
         assert isinstance(self.part, Objects)
         for item in self.part.items:
@@ -31,7 +31,7 @@ class Found:
             if data:
                 yield place, data
 
-    def rows(self, context: Context) -> Iterator[tuple[str, Header, Row]]:
+    def rows(self, context: ImportContext) -> Iterator[tuple[str, Header, SheetRow]]:
         """Each row of a table, even one that was saved as JSON."""
         if isinstance(self.part, Sheet):
             for header, row in self.part.rows:
@@ -42,27 +42,27 @@ class Found:
             yield place, shapes.header(1, data), as_row(1, data)
 
 
-def recognise(path: str, context: Context, stack: ExitStack) -> list[Found]:
+def recognise(path: str, context: ImportContext, stack: ExitStack) -> list[RecognisedPart]:
     """One for each of the file's tables that has any row."""
     found = []
     for part in open_file(path, context.options, context.notes, stack):
         if isinstance(part, Sheet):
             if first := next(part.rows, None):
                 part.rows = chain([first], part.rows)
-                found.append(Found(_of_columns(first[0]), part))
+                found.append(RecognisedPart(_of_columns(first[0]), part))
         elif item := next((one for one in part.items if one.raw != b"{}"), None):
             try:
                 data = load_large(item.raw)
             except Refusal as refusal:
                 raise SetupError(f"{part.name}, line {item.line}: {refusal}") from None
             part.items = chain([item], part.items)
-            found.append(Found(_of_keys(part.name, data, context), part))
+            found.append(RecognisedPart(_of_keys(part.name, data, context), part))
     if not found:
         raise SetupError(f"{path} has no rows")
     return found
 
 
-def _of_keys(name: str, data: dict[str, object], context: Context) -> Format | None:
+def _of_keys(name: str, data: dict[str, object], context: ImportContext) -> Format | None:
     if "M" in data:
         return "board"
     if "lval30_UA" in data:

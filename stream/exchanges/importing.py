@@ -10,11 +10,11 @@ from schemas.listing import complete
 from schemas.refusal import Refusal, SetupError
 from schemas.text import fold
 from schemas.times import SECOND, Stamp, at, day_of, iso, iso_date, jalali
-from stream.exchanges.board import Board, read_board
-from stream.exchanges.context import Context
-from stream.exchanges.formats import Found
+from stream.exchanges.board import ImeBoard, read_board
+from stream.exchanges.context import ImportContext
+from stream.exchanges.formats import RecognisedPart
 from stream.exchanges.products import advice
-from stream.exchanges.quotes import Quote
+from stream.exchanges.quotes import PublishedQuote
 from stream.exchanges.tse import Chain, read_chain, read_market_watch
 from stream.files.reading import records_of
 from stream.files.trades import collect
@@ -22,7 +22,7 @@ from stream.files.trades import collect
 Event = dict[str, object]
 
 
-def events_of(found: Found, context: Context) -> Iterator[Event]:
+def events_of(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
     if found.format == "trades":
         return _of_trades(found, context)
     if found.format == "board":
@@ -43,7 +43,7 @@ def _event(kind: str, time: int, **fields: object) -> Event:
     return {"type": kind, "time": iso(time)} | {k: v for k, v in fields.items() if v}
 
 
-def _of_trades(found: Found, context: Context) -> Iterator[Event]:
+def _of_trades(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
     context.check_prices(set())
     options = replace(context.options, type="trade")
     listed = collect(records_of(found.part, options, context.notes), context.notes)
@@ -57,7 +57,7 @@ def _of_trades(found: Found, context: Context) -> Iterator[Event]:
             yield {"type": "cancel"} | key
 
 
-def _of_chain(chain: Chain, context: Context) -> Iterator[Event]:
+def _of_chain(chain: Chain, context: ImportContext) -> Iterator[Event]:
     calendar = Calendar(context.rulebook, {})
     quotes = _listable(chain.quotes, chain.time, calendar, context)
     context.check_prices({quote.underlying or "" for quote in quotes})
@@ -78,7 +78,7 @@ def _of_chain(chain: Chain, context: Context) -> Iterator[Event]:
     yield from _open_interest(quotes, time)
 
 
-def _of_board(found: Found, context: Context) -> Iterator[Event]:
+def _of_board(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
     """The board's settlement prices and margins hold from before the open, so they start the day.
 
     Its volumes and live prices sum up trades that it does not show, and become nothing.
@@ -87,7 +87,7 @@ def _of_board(found: Found, context: Context) -> Iterator[Event]:
     options = [t.terms[-1] for t in products.values() if t.terms[-1].kind == "option"]
     underlyings = {t.underlying: t.symbol_prefix for t in options if t.underlying}
     context.check_prices(set(underlyings))
-    calendar, lacking = Calendar(context.rulebook, {}), dict[str, Quote]()
+    calendar, lacking = Calendar(context.rulebook, {}), dict[str, PublishedQuote]()
     for _, states in groupby(read_board(found, context), key=lambda board: board.day):
         board, moves = _follow(states, underlyings, context)
         start = at(board.day)
@@ -111,8 +111,8 @@ def _of_board(found: Found, context: Context) -> Iterator[Event]:
 
 
 def _follow(
-    states: Iterable[Board], underlyings: dict[str, str], context: Context
-) -> tuple[Board, list[tuple[int, str, int]]]:
+    states: Iterable[ImeBoard], underlyings: dict[str, str], context: ImportContext
+) -> tuple[ImeBoard, list[tuple[int, str, int]]]:
     """The day's last board, and each move of an underlying on the way."""
     moves, last = [], dict[str, int]()
     for board in states:
@@ -124,7 +124,9 @@ def _follow(
     return board, moves
 
 
-def _futures_margins(quotes: list[Quote], time: int, context: Context) -> Iterator[Event]:
+def _futures_margins(
+    quotes: list[PublishedQuote], time: int, context: ImportContext
+) -> Iterator[Event]:
     """The formula needs the prices of two days before, so only the board's own figure is right."""
     published: dict[str, set[int]] = {}
     for quote in quotes:
@@ -136,15 +138,18 @@ def _futures_margins(quotes: list[Quote], time: int, context: Context) -> Iterat
         yield _event("official_margin", time, product=product, initial=max(margins))
 
 
-def _has_expired(quote: Quote, time: int, calendar: Calendar) -> bool:
+def _has_expired(quote: PublishedQuote, time: int, calendar: Calendar) -> bool:
     return calendar.on_or_after(quote.product or "", quote.expiry).last_settle <= time
 
 
 def _listable(
-    rows: Iterable[tuple[str, Quote]], time: int, calendar: Calendar, context: Context
-) -> list[Quote]:
+    rows: Iterable[tuple[str, PublishedQuote]],
+    time: int,
+    calendar: Calendar,
+    context: ImportContext,
+) -> list[PublishedQuote]:
     """Each series once, without those that the engine would refuse."""
-    quotes: dict[str, Quote] = {}
+    quotes: dict[str, PublishedQuote] = {}
     expired = 0
     for place, quote in rows:
         with context.row(place):
@@ -162,7 +167,7 @@ def _listable(
     return list(quotes.values())
 
 
-def _listings(quotes: list[Quote], time: int) -> Iterator[Event]:
+def _listings(quotes: list[PublishedQuote], time: int) -> Iterator[Event]:
     for quote in quotes:
         yield _event(
             "instrument",
@@ -180,7 +185,7 @@ def _listings(quotes: list[Quote], time: int) -> Iterator[Event]:
             yield _event("official_price", time, symbol=quote.symbol, price=quote.price)
 
 
-def _open_interest(quotes: list[Quote], time: int) -> Iterator[Event]:
+def _open_interest(quotes: list[PublishedQuote], time: int) -> Iterator[Event]:
     for quote in quotes:
         if quote.open_interest:
             yield _event("open_interest", time, symbol=quote.symbol, quantity=quote.open_interest)

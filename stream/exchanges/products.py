@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from schemas.listing import symbol_prefix
 from schemas.terms import Rulebook
-from stream.exchanges.quotes import Quote
+from stream.exchanges.quotes import PublishedQuote
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def product_of(symbol: str, kind: str | None, rulebook: Rulebook) -> str | None:
     return None
 
 
-def drafts(quotes: Iterable[Quote]) -> dict[str, tuple[int, str]]:
+def drafts(quotes: Iterable[PublishedQuote]) -> dict[str, tuple[int, str]]:
     """By a name for each product that is lacking: how many series it has, and its TOML."""
     found: dict[str, tuple[int, str]] = {}
     for quote in quotes:
@@ -66,7 +66,7 @@ def drafts(quotes: Iterable[Quote]) -> dict[str, tuple[int, str]]:
     return found
 
 
-def advice(quotes: Iterable[Quote]) -> list[str]:
+def advice(quotes: Iterable[PublishedQuote]) -> list[str]:
     """Lines for a person. The sentences are comments, so that all of it is TOML."""
     lacking = drafts(quotes)
     if not lacking:

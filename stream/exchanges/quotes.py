@@ -13,14 +13,14 @@ from schemas.text import quoted
 from schemas.times import parse_day
 from stream.files import cells
 from stream.files.headers import Header
-from stream.files.rows import Row
+from stream.files.rows import SheetRow
 from stream.files.vocabulary import choice
 
 T = TypeVar("T")
 
 
 @dataclass
-class Quote:
+class PublishedQuote:
     """A figure of 0 means that none was published."""
 
     symbol: str
@@ -40,7 +40,7 @@ class Quote:
     minimum: int = 0
 
 
-class Figures:
+class FieldReader:
     """Reads the named values of a row. A Refusal names the column or key at fault."""
 
     def __init__(self, find: Callable[[str], tuple[str, object]], order: str | None = None) -> None:
@@ -48,11 +48,11 @@ class Figures:
         self._date_order = order
 
     @classmethod
-    def of_object(cls, data: Mapping[str, object]) -> "Figures":
+    def of_object(cls, data: Mapping[str, object]) -> "FieldReader":
         return cls(lambda key: (quoted(key), data.get(key)))
 
     @classmethod
-    def of_row(cls, header: Header, row: Row, date_order: str | None) -> "Figures":
+    def of_row(cls, header: Header, row: SheetRow, date_order: str | None) -> "FieldReader":
         if row.fault:
             raise Refusal("invalid_field", row.fault)
 

@@ -13,10 +13,10 @@ from schemas.terms import Terms
 from schemas.text import fold
 from schemas.times import day_of
 from stream.exchanges.board import read_board
-from stream.exchanges.context import Context
-from stream.exchanges.formats import Found
+from stream.exchanges.context import ImportContext
+from stream.exchanges.formats import RecognisedPart
 from stream.exchanges.products import product_of
-from stream.exchanges.quotes import Figures, Quote
+from stream.exchanges.quotes import FieldReader, PublishedQuote
 from stream.exchanges.tse import PRODUCT as TSE_OPTION
 
 FIGURES = ("initial", "required", "minimum")
@@ -27,7 +27,7 @@ class Comparison:
     """`ours` has each figure that was published, unless `skipped` says why it has none."""
 
     day: int
-    quote: Quote
+    quote: PublishedQuote
     terms: Terms | None = None
     ours: dict[str, int] = field(default_factory=dict)
     skipped: str = ""
@@ -38,13 +38,15 @@ class Comparison:
         return {name: gap for name, gap in gaps.items() if gap}
 
 
-def reconcile(parts: list[Found], context: Context) -> list[Comparison]:
+def reconcile(parts: list[RecognisedPart], context: ImportContext) -> list[Comparison]:
     published = [row for found in parts for row in _published(found, context)]
     context.check_prices({_priced_by(quote) for _, quote in published if quote.product})
     return [_compare(day, quote, context) for day, quote in published]
 
 
-def _published(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
+def _published(
+    found: RecognisedPart, context: ImportContext
+) -> Iterator[tuple[int, PublishedQuote]]:
     if found.format == "board":
         return _of_board(found, context)
     if found.format in ("margins", "chain"):
@@ -55,7 +57,9 @@ def _published(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
     )
 
 
-def _of_board(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
+def _of_board(
+    found: RecognisedPart, context: ImportContext
+) -> Iterator[tuple[int, PublishedQuote]]:
     for day, states in groupby(read_board(found, context), key=lambda board: board.day):
         *_, board = states
         for _, quote in board.quotes.values():
@@ -66,7 +70,9 @@ def _of_board(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
             yield day, quote
 
 
-def _of_table(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
+def _of_table(
+    found: RecognisedPart, context: ImportContext
+) -> Iterator[tuple[int, PublishedQuote]]:
     given = context.options.date
     for place, header, row in found.rows(context):
         if not header.columns.keys() & set(FIGURES):
@@ -74,13 +80,13 @@ def _of_table(found: Found, context: Context) -> Iterator[tuple[int, Quote]]:
         if given is None and "date" not in header.columns:
             raise header.error("the terms depend on the date; add a date column, or give --date")
         with context.row(place):
-            cells = Figures.of_row(header, row, context.options.date_order)
+            cells = FieldReader.of_row(header, row, context.options.date_order)
             day = cells.day("date", needed=given is None) or day_of(given or 0)
             price = "close_price" if "close_price" in header.columns else "price"
             yield day, _quote(cells, price, day, context)
 
 
-def _quote(cells: Figures, price: str, day: int, context: Context) -> Quote:
+def _quote(cells: FieldReader, price: str, day: int, context: ImportContext) -> PublishedQuote:
     symbol, products = cells.text("symbol", needed=True), context.rulebook.products
     product = cells.text("product") or product_of(symbol, None, context.rulebook)
     product = product or (TSE_OPTION if symbol[0] in "ضط" else None)
@@ -93,7 +99,7 @@ def _quote(cells: Figures, price: str, day: int, context: Context) -> Quote:
     )
     listing = complete(stated, products)
     initial, required, minimum = (cells.whole(name, most=limits.AMOUNT) for name in FIGURES)
-    return Quote(
+    return PublishedQuote(
         symbol,
         listing.product,
         is_future=terms.kind == "future",
@@ -109,12 +115,12 @@ def _quote(cells: Figures, price: str, day: int, context: Context) -> Quote:
     )
 
 
-def _priced_by(quote: Quote) -> str:
+def _priced_by(quote: PublishedQuote) -> str:
     """A future's margin rests on its product's mean price, and not on the underlying's."""
     return (quote.product if quote.is_future else quote.underlying) or ""
 
 
-def _compare(day: int, quote: Quote, context: Context) -> Comparison:
+def _compare(day: int, quote: PublishedQuote, context: ImportContext) -> Comparison:
     if quote.product is None:
         return Comparison(day, quote, skipped="the product is not built in")
     if not any(getattr(quote, name) for name in FIGURES):

@@ -6,9 +6,9 @@ from schemas import limits
 from schemas.events import Right
 from schemas.refusal import SetupError
 from schemas.times import at, day_of, jalali
-from stream.exchanges.context import Context
-from stream.exchanges.formats import Found
-from stream.exchanges.quotes import Figures, Quote
+from stream.exchanges.context import ImportContext
+from stream.exchanges.formats import RecognisedPart
+from stream.exchanges.quotes import FieldReader, PublishedQuote
 
 PRODUCT = "tse-option"
 _SIDES: tuple[tuple[str, Right], ...] = (("_C", "call"), ("_P", "put"))
@@ -17,7 +17,9 @@ _SIDES: tuple[tuple[str, Right], ...] = (("_C", "call"), ("_P", "put"))
 @dataclass
 class Chain:
     time: int = 0
-    quotes: list[tuple[str, Quote]] = field(default_factory=list)  # each with where it stood
+    quotes: list[tuple[str, PublishedQuote]] = field(
+        default_factory=list
+    )  # each with where it stood
 
 
 def _price(close: int, open_interest: int, trades: int) -> int:
@@ -25,7 +27,7 @@ def _price(close: int, open_interest: int, trades: int) -> int:
     return 0 if close == 1 and not open_interest and not trades else close
 
 
-def read_chain(found: Found, context: Context) -> Chain:
+def read_chain(found: RecognisedPart, context: ImportContext) -> Chain:
     chain, days = Chain(), set[int]()
     for place, header, row in found.rows(context):
         if not header.columns.keys() & {"close_price", "price"}:
@@ -33,10 +35,10 @@ def read_chain(found: Found, context: Context) -> Chain:
         if "size" not in header.columns:  # a fifth of real series have been adjusted
             raise header.error("no column has the contract sizes; see --column HEADER=size")
         with context.row(place):
-            cells = Figures.of_row(header, row, context.options.date_order)
+            cells = FieldReader.of_row(header, row, context.options.date_order)
             close = cells.whole("close_price" if "close_price" in header.columns else "price")
             open_interest = cells.whole("open_interest")
-            quote = Quote(
+            quote = PublishedQuote(
                 cells.text("symbol", needed=True),
                 cells.text("product") or PRODUCT,
                 right=cells.right("right"),
@@ -58,16 +60,16 @@ def read_chain(found: Found, context: Context) -> Chain:
     return chain
 
 
-def read_market_watch(found: Found, context: Context) -> Chain:
+def read_market_watch(found: RecognisedPart, context: ImportContext) -> Chain:
     chain = Chain(_time(found.part.name, set(), context.options.date))
     for place, data in found.objects(context):
-        row = Figures.of_object(data)
+        row = FieldReader.of_object(data)
         for side, right in _SIDES:
             with context.row(place):
                 if not row.has("lVal18AFC" + side):
                     continue
                 open_interest, trades = row.whole("oP" + side), row.whole("zTotTran" + side)
-                quote = Quote(
+                quote = PublishedQuote(
                     row.text("lVal18AFC" + side),
                     PRODUCT,
                     right=right,

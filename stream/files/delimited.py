@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from schemas.refusal import SetupError
 from stream.files.decoding import BAD_BYTES, LONGEST_LINE, has_bad_bytes
-from stream.files.rows import BadCell, Row
+from stream.files.rows import BadCell, SheetRow
 
 _SEPARATORS = ",\t;|،؛"
 _HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE | re.DOTALL)  # Excel's own first line
@@ -15,7 +15,7 @@ _SPACED = re.compile(r'"[ ]+(?=[,\t;|\r\n]|$)')
 
 def read_rows(
     head: list[str], lines: Iterator[str], name: str, score: Callable[[Sequence[object]], int]
-) -> Iterator[Row]:
+) -> Iterator[SheetRow]:
     """The separator is the one that makes some line of `head` the best header, by `score`."""
     hint = _HINT.fullmatch(head[0])
 
@@ -37,11 +37,11 @@ def read_rows(
                 cause = f"a quote is not closed, and takes in all up to line {reader.line_num}"
                 raise SetupError(f"{name}, line {start}: {cause}") from None
             cause = "a cell is too long" if "limit" in str(error) else "a quote is out of place"
-            yield Row(start - spanned, [], cause)
+            yield SheetRow(start - spanned, [], cause)
             continue
         if cells is None:
             return
-        row = Row(start - spanned, [cell.strip() for cell in cells], may_shift=True)
+        row = SheetRow(start - spanned, [cell.strip() for cell in cells], may_shift=True)
         if has_bad_bytes("".join(cells)):
             row.cells = [BadCell(BAD_BYTES) if has_bad_bytes(c) else c.strip() for c in cells]
         spanned += reader.line_num - start

@@ -8,7 +8,7 @@ from schemas.refusal import SetupError
 from schemas.text import clean, quoted
 from stream.files.notes import Notes
 from stream.files.options import Reading
-from stream.files.rows import BadCell, Row, column_letters
+from stream.files.rows import BadCell, SheetRow, column_letters
 from stream.files.vocabulary import COLUMNS, OTHER_UNITS, TOTALS, choice, field_of, word
 
 TITLE_ROWS = 50  # a header lies within so many rows of the top
@@ -25,7 +25,7 @@ class Header:
     """Which column holds which field. Raises SetupError where two columns claim one."""
 
     def __init__(
-        self, source: str, row: Row, first: Row, options: Reading, is_json: bool = False
+        self, source: str, row: SheetRow, first: SheetRow, options: Reading, is_json: bool = False
     ) -> None:
         self.line = row.line
         self.place = f"{source}, {'line' if is_json else 'row'} {row.line}: "
@@ -94,11 +94,11 @@ def _has_figures(cells: list[object]) -> bool:
 
 
 def with_headers(
-    source: str, rows: Iterator[Row], options: Reading, notes: Notes
-) -> Iterator[tuple[Header, Row]]:
+    source: str, rows: Iterator[SheetRow], options: Reading, notes: Notes
+) -> Iterator[tuple[Header, SheetRow]]:
     """Titles, empty rows and totals are left out. A further header starts a further table."""
-    above: list[Row] = []
-    titles: Row | None = None
+    above: list[SheetRow] = []
+    titles: SheetRow | None = None
     header: Header | None = None
     width = 0
     for row in rows:
@@ -129,7 +129,7 @@ def with_headers(
         raise NoHeader(_no_header(source, above))
 
 
-def _check_titles(source: str, above: list[Row], notes: Notes) -> None:
+def _check_titles(source: str, above: list[SheetRow], notes: Notes) -> None:
     for row in above:
         if unit := OTHER_UNITS.search(clean(" ".join(map(str, row.cells)))):
             cause = f"says {quoted(unit[0])}, and amounts must be whole rials; convert them"
@@ -149,7 +149,7 @@ def _overflow(cells: list[object], named: int, usual: int) -> str:
     return cause if spills else ""
 
 
-def _no_header(source: str, above: list[Row]) -> str:
+def _no_header(source: str, above: list[SheetRow]) -> str:
     widest = max(above, key=lambda row: len(row.cells))
     for cell in widest.cells:
         if isinstance(cell, BadCell):

@@ -14,7 +14,7 @@ from schemas.times import day_of, iso, iso_date
 from stream.files import cells
 from stream.files.headers import Header
 from stream.files.options import Reading
-from stream.files.rows import Row
+from stream.files.rows import SheetRow
 from stream.files.vocabulary import choice
 
 T = TypeVar("T")
@@ -89,7 +89,7 @@ class Layout:
             given.add(_NETS[self.kind][0])
         return [f.name for f in FIELDS[self.kind] if f.required and f.name not in given]
 
-    def events(self, row: Row) -> Iterator[Fields]:
+    def events(self, row: SheetRow) -> Iterator[Fields]:
         self._count += 1
         values, refusal = self._read(row)
         event: Fields = {"type": self.kind, "time": None}
@@ -120,7 +120,7 @@ class Layout:
         if is_cancelled:
             yield {"type": "cancel"} | {f: event.get(f) for f in ("time", "id", "symbol")}
 
-    def _read(self, row: Row) -> tuple[Fields, Refusal | None]:
+    def _read(self, row: SheetRow) -> tuple[Fields, Refusal | None]:
         values: Fields = {}
         refusal = Refusal("invalid_field", row.fault) if row.fault else None
         for field, index, read in self._readers:

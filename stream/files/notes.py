@@ -72,7 +72,7 @@ class Notes:
 
 
 @contextmanager
-def watching(paths: Sequence[str], *, prints_meanwhile: bool = False) -> Iterator[Notes]:
+def open_notes(paths: Sequence[str], *, prints_meanwhile: bool = False) -> Iterator[Notes]:
     """Notes that go to standard error, with a progress bar for large files on a terminal."""
     total = 0
     for path in paths:

@@ -10,9 +10,9 @@ from schemas.refusal import Refusal, SetupError
 from schemas.text import quoted
 from stream.files.headers import Header
 from stream.files.options import Reading
-from stream.files.rows import Row
+from stream.files.rows import SheetRow
 from stream.files.shapes import chosen
-from stream.files.table import Table
+from stream.files.table import EventTable
 
 encode = msgspec.json.Encoder(decimal_format="number").encode
 _EXACT = msgspec.json.Decoder(float_hook=Decimal)
@@ -41,8 +41,8 @@ def load_large(raw: bytes) -> dict[str, object]:
     return data
 
 
-def as_row(line: int, data: dict[str, object]) -> Row:
-    return Row(line, ["" if value is None else value for value in data.values()])
+def as_row(line: int, data: dict[str, object]) -> SheetRow:
+    return SheetRow(line, ["" if value is None else value for value in data.values()])
 
 
 def with_type(raw: bytes, kind: object) -> bytes:
@@ -58,7 +58,7 @@ class Shapes:
         self._source = source
         self._options = options
         self._headers: dict[tuple[str, ...], Header] = {}
-        self._tables: dict[tuple[str, ...], Table] = {}
+        self._tables: dict[tuple[str, ...], EventTable] = {}
 
     def header(self, line: int, data: dict[str, object]) -> Header:
         keys = tuple(data)
@@ -66,7 +66,7 @@ class Shapes:
             if len(self._headers) >= _MOST_SHAPES:
                 self._headers.clear()
                 self._tables.clear()
-            titles = Row(line, list(keys))
+            titles = SheetRow(line, list(keys))
             self._headers[keys] = Header(
                 self._source, titles, as_row(line, data), self._options, is_json=True
             )
@@ -98,7 +98,7 @@ class Shapes:
         header = self.header(line, data)
         try:
             if keys not in self._tables:
-                self._tables[keys] = Table(header, row, self._options)
+                self._tables[keys] = EventTable(header, row, self._options)
             yield from map(encode, self._tables[keys].events(row))
         except SetupError as error:
             if is_whole_file:

@@ -19,7 +19,7 @@ from stream.files.notes import Notes
 from stream.files.objects import Shapes, encode, load_exactly, with_type
 from stream.files.options import Reading
 from stream.files.sources import STANDARD_INPUT, Objects, Sheet, open_file
-from stream.files.table import Table
+from stream.files.table import EventTable
 
 Clock = Callable[[], int]
 # At one instant, files yield in this order, so that no position comes before its series, its
@@ -95,10 +95,10 @@ def records_of(
 
 
 def _of_sheet(sheet: Sheet, options: Reading, notes: Notes, now: Clock) -> Iterator[Record]:
-    table: Table | None = None
+    table: EventTable | None = None
     for header, row in sheet.rows:
         if table is None or header.titles != table.header.titles:
-            table = Table(header, row, options)
+            table = EventTable(header, row, options)
             notes.found_table(sheet.name, header.line, table.labels())
             if unused := table.unused():
                 notes.say(f"{sheet.name}: columns not used: {', '.join(map(quoted, unused[:30]))}")

@@ -11,7 +11,7 @@ class BadCell:
 
 
 @dataclass(slots=True)
-class Row:
+class SheetRow:
     """An empty cell is "". Others are text, an int, a Decimal, a bool or a BadCell."""
 
     line: int

@@ -19,7 +19,7 @@ from stream.files.documents import Item
 from stream.files.headers import TITLE_ROWS, Header, NoHeader, score, with_headers
 from stream.files.notes import Notes
 from stream.files.options import Reading
-from stream.files.rows import Row
+from stream.files.rows import SheetRow
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -44,7 +44,7 @@ class Objects:
 @dataclass
 class Sheet:
     name: str
-    rows: Iterator[tuple[Header, Row]]
+    rows: Iterator[tuple[Header, SheetRow]]
 
 
 class _Counted(io.RawIOBase):

@@ -8,22 +8,22 @@ from stream.files.cells import time_of_day
 from stream.files.headers import Header
 from stream.files.layout import EXTRAS, MOVEMENTS, Fields, Layout
 from stream.files.options import Reading
-from stream.files.rows import Row
+from stream.files.rows import SheetRow
 from stream.files.shapes import chosen
 from stream.files.vocabulary import choice
 
 
-class Table:
+class EventTable:
     """Raises SetupError where the columns leave a doubt about every row."""
 
-    def __init__(self, header: Header, first: Row, options: Reading) -> None:
+    def __init__(self, header: Header, first: SheetRow, options: Reading) -> None:
         self.header = header
         self._options = options
         self._layouts: dict[str, Layout] = {}
         self._type = header.use("type") if "type" in header.columns else None
         self.fixed: list[Layout] = [] if self._type is not None else self._infer(first)
 
-    def _infer(self, first: Row) -> list[Layout]:
+    def _infer(self, first: SheetRow) -> list[Layout]:
         header, options = self.header, self._options
         fields = {*header.columns, "symbol"} if options.symbol else set(header.columns)
         kinds = chosen(header.columns.keys(), options.type) or chosen(fields, options.type)
@@ -61,7 +61,7 @@ class Table:
         extra = [k for k, field in beside.items() if field in fields and k != main.kind != "trade"]
         return [*map(self._layout, extra), main]
 
-    def _check_side(self, layout: Layout, first: Row) -> None:
+    def _check_side(self, layout: Layout, first: SheetRow) -> None:
         """A side in a column that is not used would turn every short into a long."""
         for index, cell in enumerate(first.cells[: len(self.header.titles)]):
             is_unknown = index not in self.header.columns.values() and len(str(cell)) > 1
@@ -77,7 +77,7 @@ class Table:
             self._layouts[kind] = Layout(self.header, kind, self._options)
         return self._layouts[kind]
 
-    def events(self, row: Row) -> Iterator[Fields]:
+    def events(self, row: SheetRow) -> Iterator[Fields]:
         if self._type is not None:
             yield from self._typed(
                 row, row.cells[self._type] if self._type < len(row.cells) else ""
@@ -90,7 +90,7 @@ class Table:
         for layout in wanted:
             yield from layout.events(row)
 
-    def _typed(self, row: Row, cell: object) -> Iterator[Fields]:
+    def _typed(self, row: SheetRow, cell: object) -> Iterator[Fields]:
         kind = choice("type", cell) or "_".join(str(cell).lower().replace("-", " ").split())
         if not kind:
             columns = self.header.columns.items()
@@ -121,6 +121,6 @@ class Table:
         return [title for i, title in enumerate(self.header.titles) if title and i not in used]
 
 
-def _filled(row: Row, layout: Layout, *fields: str) -> bool:
+def _filled(row: SheetRow, layout: Layout, *fields: str) -> bool:
     indexes = [layout.columns[field] for field in fields if field in layout.columns]
     return any(index < len(row.cells) and row.cells[index] != "" for index in indexes)

@@ -15,7 +15,7 @@ from openpyxl import load_workbook
 from schemas.refusal import SetupError
 from schemas.text import fold, quoted
 from stream.files.notes import Notes
-from stream.files.rows import BadCell, Row
+from stream.files.rows import BadCell, SheetRow
 
 _DIGITS = 15  # Excel keeps no more
 _LARGEST_PART = 256 * 2**20  # of those that are held in memory: all but the sheets
@@ -24,7 +24,7 @@ _MOST_COLUMNS = 512
 _UNCOMPUTED = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v ?/>|<v></v>)?</c>")
 
 
-class _Watched:
+class _ProgressFile:
     """A file that reports how much of it has been read."""
 
     def __init__(self, source: BinaryIO, advance: Callable[[int], None]) -> None:
@@ -39,12 +39,12 @@ class _Watched:
 
 def read_sheets(
     source: BinaryIO, name: str, wanted: str | None, notes: Notes, stack: ExitStack
-) -> list[tuple[str, Iterator[Row]]]:
+) -> list[tuple[str, Iterator[SheetRow]]]:
     """Each visible sheet, or the wanted one, with its name."""
     with _intact(name):
         uncomputed = _inspect(source, name)
-        watched: Any = _Watched(source, notes.advance)
-        book = stack.enter_context(closing(load_workbook(watched, read_only=True, data_only=True)))
+        counted: Any = _ProgressFile(source, notes.advance)
+        book = stack.enter_context(closing(load_workbook(counted, read_only=True, data_only=True)))
         formulas = load_workbook(source, read_only=True) if uncomputed else None
     if formulas is not None:
         stack.callback(formulas.close)
@@ -93,7 +93,7 @@ def _inspect(source: BinaryIO, name: str) -> bool:
     return found
 
 
-def _rows(sheet: Any, twin: Any, name: str) -> Iterator[Row]:
+def _rows(sheet: Any, twin: Any, name: str) -> Iterator[SheetRow]:
     sheet.reset_dimensions()  # some programs write a size that leaves rows out
     rows = sheet.iter_rows()
     formulas: Iterator[tuple[Any, ...]] = repeat(())
@@ -114,7 +114,7 @@ def _rows(sheet: Any, twin: Any, name: str) -> Iterator[Row]:
         line += 1
         while values and values[-1] == "":
             values.pop()
-        yield Row(line, values)
+        yield SheetRow(line, values)
 
 
 def _value(cell: Any) -> object:

@@ -1,1 +1,1 @@
-"""The gateway: reads committed data only, serves metrics and queries, and feeds MQTT."""
+"""The gateway: reads committed data only, serves metrics and queries, and sends to MQTT."""

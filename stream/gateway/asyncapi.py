@@ -12,7 +12,7 @@ import msgspec
 
 from schemas.json_schema import event_schemas, message_schemas
 from schemas.messages import TOPICS, AlertKind, Severity
-from stream.gateway.mqtt_topics import FACTS, RETAINED, AccountStatus
+from stream.gateway.mqtt.topics import FACTS, RETAINED, AccountStatus
 from stream.kafka.topics import Topics
 from stream.settings import Settings
 

@@ -5,14 +5,14 @@ import time
 
 from schemas.queries import Health
 from stream.kafka.clients import BROKER_ERRORS
-from stream.kafka.worker import Context
+from stream.kafka.context import DaemonContext
 
 _PROBE_SECONDS = 1
 _ANSWER_SECONDS = 5
 
 
-class Monitor:
-    def __init__(self, context: Context, stop: asyncio.Event) -> None:
+class HealthMonitor:
+    def __init__(self, context: DaemonContext, stop: asyncio.Event) -> None:
         self._kafka = context.kafka
         self._states = context.telemetry.states
         self._stop = stop

@@ -5,18 +5,18 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 
 from schemas.refusal import SetupError
-from stream.gateway.access import Access, is_loopback
-from stream.gateway.desk import Desk
-from stream.gateway.health import Monitor
-from stream.gateway.metrics import BookMetrics, run_book_metrics
-from stream.gateway.mqtt import run_mqtt
-from stream.gateway.mqtt_link import client_options
-from stream.gateway.mqtt_topics import MqttTopics
-from stream.gateway.routes import Routes
-from stream.gateway.server import bind, serving
-from stream.gateway.view import View
+from stream.gateway.health import HealthMonitor
+from stream.gateway.http.access import Access, is_loopback
+from stream.gateway.http.routes import Routes
+from stream.gateway.http.server import bind, serving
+from stream.gateway.metrics.reader import BookMetrics, run_book_metrics
+from stream.gateway.mqtt.bridge import run_mqtt
+from stream.gateway.mqtt.connection import client_options
+from stream.gateway.mqtt.topics import MqttTopics
+from stream.gateway.queries.runner import QueryRunner
+from stream.gateway.queries.view import BookView
 from stream.kafka.clients import BROKER_ERRORS
-from stream.kafka.worker import Context
+from stream.kafka.context import DaemonContext
 from stream.logs import log
 
 _RETRY_SECONDS = 1
@@ -29,24 +29,24 @@ Part = Callable[[], Awaitable[None]]
 class Gateway:
     """Every role has the health routes and its own metrics. `all` and `gateway` see the book."""
 
-    def __init__(self, context: Context, stop: asyncio.Event) -> None:
+    def __init__(self, context: DaemonContext, stop: asyncio.Event) -> None:
         settings = context.kafka.settings
         self._stop = stop
         self._listener = bind(settings.http)
         on_loopback = is_loopback(self._listener.getsockname()[0])
         if not on_loopback and not settings.http_token:
             log.warning("HTTP listens beyond loopback with no http_token, so it hides all accounts")
-        monitor = Monitor(context, stop)
+        monitor = HealthMonitor(context, stop)
         self._routes = Routes(Access(settings.http_token, on_loopback), monitor)
         self._routes.registries.append(context.telemetry.registry)
         self._endless: dict[str, Part] = {"health": monitor.run}  # these are cancelled
         self._stoppable: dict[str, Part] = {}  # and these return once `stop` is set
         if settings.role in ("all", "gateway"):
-            self._watch_the_book(context)
+            self._add_book_parts(context)
 
-    def _watch_the_book(self, context: Context) -> None:
-        view, book, settings = View(context), BookMetrics(), context.kafka.settings
-        self._routes.desk = Desk(view)
+    def _add_book_parts(self, context: DaemonContext) -> None:
+        view, book, settings = BookView(context), BookMetrics(), context.kafka.settings
+        self._routes.runner = QueryRunner(view)
         self._routes.registries.append(book.registry)
         self._routes.account_registries.append(book.account_registry)
         self._endless["queries"] = view.run

@@ -3,14 +3,14 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from stream.kafka.clients import BROKER_ERRORS, Kafka
+from stream.kafka.context import DaemonContext
 from stream.kafka.topics import create_missing
-from stream.kafka.worker import Context
 from stream.logs import log
 
 BATCH = 2_000  # records between turns of the event loop: about 10 ms of work
@@ -32,7 +32,7 @@ async def first_of(*parts: Coroutine[Any, Any, Any]) -> None:
 
 
 async def keep_reading(
-    context: Context,
+    context: DaemonContext,
     name: str,
     read: Callable[[dict[str, int]], Awaitable[None]],
     failed: Callable[[], object],
@@ -56,12 +56,17 @@ async def keep_reading(
             await asyncio.sleep(1)
 
 
+def latest(records: Sequence[ConsumerRecord]) -> dict[bytes, bytes | None]:
+    """Each key's last value, so that a superseded state is never decoded."""
+    return {record.key: record.value for record in records if record.key}
+
+
 async def end_offsets(
     kafka: Kafka, consumer: AIOKafkaConsumer, partitions: Iterable[TopicPartition]
 ) -> dict[TopicPartition, int]:
     """The committed ends. `getmany` is silent while the broker is down, and this is not."""
     wanted = list(partitions)
-    return await kafka.timely(consumer.end_offsets(wanted)) if wanted else {}
+    return await kafka.with_timeout(consumer.end_offsets(wanted)) if wanted else {}
 
 
 async def lag_behind(

@@ -1,1 +1,1 @@
-"""The daemon on Kafka: transactions, stored state, consumer groups and the two workers."""
+"""The engine on Kafka: transactions, stored state, consumer groups and the two workers."""

@@ -43,7 +43,7 @@ class Kafka:
             **_security(settings),
         }
 
-    async def timely(self, call: Awaitable[T]) -> T:
+    async def with_timeout(self, call: Awaitable[T]) -> T:
         """aiokafka waits for ever on a broker that is down, so every call gets a deadline."""
         async with asyncio.timeout(self.timeout):
             return await call

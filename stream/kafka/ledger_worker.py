@@ -12,10 +12,11 @@ from processors.table import Row
 from schemas.journal import decode_batch
 from schemas.stored import Changes
 from schemas.times import SECOND
-from stream.kafka.frames import Joiner
-from stream.kafka.store import Replica, damaged
+from stream.kafka.chunks import Reassembler
+from stream.kafka.context import DaemonContext
+from stream.kafka.state_log import StoredState, damaged
 from stream.kafka.topics import check_partitions
-from stream.kafka.worker import Context, Worker, offset_key
+from stream.kafka.worker import Worker, offset_key
 
 # Under a backlog. A longer transaction sends each account's margin less often, and so catches up
 # sooner. Meanwhile the market commits short ones, so that the two work side by side.
@@ -35,18 +36,18 @@ _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
 
 class LedgerWorker(Worker):
-    def __init__(self, context: Context, partition: int) -> None:
+    def __init__(self, context: DaemonContext, partition: int) -> None:
         state = TopicPartition(context.topics.ledger_state, partition)
         super().__init__(context, f"ledger-{partition}", "ledger", state)
         self.ledger = Ledger()
         self._journal = TopicPartition(self.topics.journal, partition)
-        self._joiner = Joiner(self.topics.journal)
+        self._reassembler = Reassembler(self.topics.journal)
         self._fetched: deque[ConsumerRecord] = deque()
         self._offset = 0
         self._refreshed_at = self._round_at = self._paced_until = time.monotonic()
 
-    async def load(self, replica: Replica) -> None:
-        await self.run_through(self.ledger.load(replica.tables))
+    async def load(self, state: StoredState) -> None:
+        await self.run_in_slices(self.ledger.load(state.tables))
         self._committed_batches = self.ledger.batches
 
     def check_topics(self, counts: dict[str, int]) -> None:
@@ -55,9 +56,9 @@ class LedgerWorker(Worker):
 
     async def open(self, clients: AsyncExitStack) -> None:
         journal = self._journal
-        self._offset = self._committed = self.store.progress.offsets.get(offset_key(journal), 0)
-        start = (await self.kafka.timely(self.probe.beginning_offsets([journal])))[journal]
-        end = (await self.kafka.timely(self.probe.end_offsets([journal])))[journal]
+        self._offset = self._committed = self.state_log.progress.offsets.get(offset_key(journal), 0)
+        start = (await self.kafka.with_timeout(self.probe.beginning_offsets([journal])))[journal]
+        end = (await self.kafka.with_timeout(self.probe.end_offsets([journal])))[journal]
         if not start <= self._offset <= end:
             # Had a successor trimmed the journal meanwhile, this commit would be fenced.
             await self.commit()
@@ -82,9 +83,9 @@ class LedgerWorker(Worker):
         return super().trimmable() | {self._journal: self._committed}
 
     async def _fetch(self, wait_ms: int) -> None:
-        fetched = await self.kafka.timely(self.consumer.getmany(timeout_ms=wait_ms))
+        fetched = await self.kafka.with_timeout(self.consumer.getmany(timeout_ms=wait_ms))
         self._fetched.extend(fetched.get(self._journal, ()))
-        if not self._fetched and self._joiner.is_between_blobs():
+        if not self._fetched and self._reassembler.is_between_blobs():
             self._offset = await self.consumer.position(self._journal)  # past commit markers
 
     async def _has_backlog(self) -> bool:
@@ -112,18 +113,18 @@ class LedgerWorker(Worker):
                 is_more_coming = is_midway or (is_behind and not self.stopping)
                 if not is_more_coming and not await self._has_backlog():
                     break
-                self.check_watch()
+                self.check_watchdog()
                 await self._fetch(20)
                 continue
             record = self._fetched.popleft()
-            blob = self._joiner.add(record.offset, record.key, record.value)
+            blob = self._reassembler.add(record.offset, record.key, record.value)
             if blob is not None:
                 batch = decode_batch(blob)
                 sent_ms = sent_ms or batch.sent_ms
                 is_midway, is_behind = not batch.is_last, batch.is_behind
-                await self.run_through(ledger.apply(batch))
+                await self.run_in_slices(ledger.apply(batch))
                 self._offset = record.offset + 1
-                await self.breathe()
+                await self.yield_if_due()
         if ledger.batches:
             await self._commit_if_due(sent_ms)
 
@@ -160,10 +161,10 @@ class LedgerWorker(Worker):
     async def _commit(self, sent_ms: int) -> None:
         while True:
             self.outgoing.add(self.ledger.flush(_SLICE), self.topics.outputs, self.counts)
-            self.store.add(self.ledger.changes())
+            self.state_log.add(self.ledger.changes())
             if not self.ledger.accounts.to_send:
                 break
-            await self.breathe()
+            await self.yield_if_due()
         calls = self.outgoing.counts.get("calls", 0)
         await self.commit()
         self._committed, self._committed_batches = self._offset, self.ledger.batches

@@ -11,12 +11,13 @@ from processors.table import Row
 from schemas.refusal import SetupError
 from schemas.stored import Changes
 from schemas.times import SECOND
-from stream.kafka import frames
-from stream.kafka.feed import Feed
-from stream.kafka.merge import Lane, earliest, take_some
-from stream.kafka.store import Replica, damaged
+from stream.kafka import chunks
+from stream.kafka.context import DaemonContext
+from stream.kafka.fetching import InputFetcher
+from stream.kafka.merge import InputQueue, earliest, take_some
+from stream.kafka.state_log import StoredState, damaged
 from stream.kafka.topics import check_partitions
-from stream.kafka.worker import Context, StartOver, Worker, offset_key
+from stream.kafka.worker import StartOver, Worker, offset_key
 from stream.logs import log
 
 # A transaction ends when the input is drained, or under a backlog at one of these.
@@ -31,7 +32,7 @@ def _wall() -> int:
 
 
 class MarketWorker(Worker):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: DaemonContext) -> None:
         super().__init__(
             context, "market", "market", TopicPartition(context.topics.market_state, 0)
         )
@@ -39,13 +40,13 @@ class MarketWorker(Worker):
         self._rates_at = 0.0
         self._input_at = time.monotonic()
 
-    async def load(self, replica: Replica) -> None:
-        self._is_new = not replica.number
+    async def load(self, state: StoredState) -> None:
+        self._is_new = not state.number
         self.market = Market(self.context.rulebook, self.counts[self.topics.journal])
-        await self.run_through(self.market.load(replica.tables))
+        await self.run_in_slices(self.market.load(state.tables))
         # The terms of the process started last win, so an old standby cannot bring old ones back.
         # A process with no file does not replace a user's terms with the built-in ones.
-        context, progress = self.context, replica.progress
+        context, progress = self.context, state.progress
         if context.started_wall > progress.terms_wall and (
             context.has_terms_file or not progress.terms_from_file
         ):
@@ -74,24 +75,24 @@ class MarketWorker(Worker):
                 TopicPartition(self.topics.journal, n)
                 for n in range(self.counts[self.topics.journal])
             ]
-            if any((await self.kafka.timely(self.probe.end_offsets(journal))).values()):
+            if any((await self.kafka.with_timeout(self.probe.end_offsets(journal))).values()):
                 raise damaged(self.topics.market_state, "it is empty, but the journal is not")
-        lanes = await self._lanes()
+        queues = await self._queues()
         consumer = await clients.enter_async_context(self.kafka.consumer(fetch_max_wait_ms=50))
-        self.feed = Feed(self.kafka, consumer, lanes)
+        self.fetcher = InputFetcher(self.kafka, consumer, queues)
         if self._is_new:
             await self.commit()  # so the state always exists before the journal does
         await self._commit(0)
 
-    async def _lanes(self) -> list[Lane]:
+    async def _queues(self) -> list[InputQueue]:
         partitions = [
             TopicPartition(topic, number)
             for topic in self.topics.inputs
             for number in range(self.counts[topic])
         ]
-        starts = await self.kafka.timely(self.probe.beginning_offsets(partitions))
-        ends = await self.kafka.timely(self.probe.end_offsets(partitions))
-        stored, lanes = self.store.progress.offsets, []
+        starts = await self.kafka.with_timeout(self.probe.beginning_offsets(partitions))
+        ends = await self.kafka.with_timeout(self.probe.end_offsets(partitions))
+        stored, queues = self.state_log.progress.offsets, []
         for partition in partitions:
             start, end = starts[partition], ends[partition]
             is_known_topic = f"{partition.topic}:0" in stored
@@ -100,9 +101,9 @@ class MarketWorker(Worker):
                 self._report_loss(partition, offset, start, end)
                 offset = start
             default_type = self.topics.default_type(partition.topic)
-            lanes.append(Lane(partition.topic, partition.partition, default_type, offset))
-            lanes[-1].poisonous = self.context.poisonous.setdefault(partition, set())
-        return lanes
+            queues.append(InputQueue(partition.topic, partition.partition, default_type, offset))
+            queues[-1].poison_offsets = self.context.poison_offsets.setdefault(partition, set())
+        return queues
 
     def _report_loss(self, partition: TopicPartition, offset: int, start: int, end: int) -> None:
         where = f"{partition.topic} partition {partition.partition}"
@@ -119,7 +120,7 @@ class MarketWorker(Worker):
         self.market.report_loss(offset_key(partition), f"Figures may be wrong: {what}")
 
     def offsets(self) -> dict[TopicPartition, int]:
-        return self.feed.offsets()
+        return self.fetcher.offsets()
 
     def changes(self) -> Changes:
         return self.market.changes()
@@ -128,24 +129,24 @@ class MarketWorker(Worker):
         return self.market.sweep()
 
     async def turn(self) -> None:
-        book, lanes = self.market.book, self.feed.lanes
-        await self.feed.poll(0 if earliest(lanes) else 50)
+        book, queues = self.market.book, self.fetcher.queues
+        await self.fetcher.poll(0 if earliest(queues) else 50)
         clock, taken, is_behind, began = book.clock, 0, False, time.monotonic()
         while taken < _BATCH_RECORDS and time.monotonic() - began < _BATCH_SECONDS:
             serial = book.serial
             count, latest = self._take_some()
             taken += count
-            progress = self.store.progress
+            progress = self.state_log.progress
             if book.serial != serial and latest >= progress.event_time:
                 progress.event_time, progress.event_wall = min(latest, book.clock), _wall()
-            if not (is_behind := self.feed.has_backlog()):
+            if not (is_behind := self.fetcher.has_backlog()):
                 break
             self._stage(with_rates=False, is_last=False)
-            if earliest(lanes) is None or await self.breathe():
-                await self.feed.poll(0 if earliest(lanes) else 10)
+            if earliest(queues) is None or await self.yield_if_due():
+                await self.fetcher.poll(0 if earliest(queues) else 10)
         if taken:
             self._input_at = time.monotonic()
-        elif self.feed.is_drained():
+        elif self.fetcher.is_drained():
             self._pass_time()
         rates_wait = book.rates_due and time.monotonic() - self._rates_at >= _RATE_SECONDS
         if taken or book.clock != clock or book.outbox.alerts or rates_wait or self.owes_commit():
@@ -153,18 +154,18 @@ class MarketWorker(Worker):
 
     def _take_some(self) -> tuple[int, int]:
         try:
-            return take_some(self.market, self.feed.lanes, _SLICE, _wall())
+            return take_some(self.market, self.fetcher.queues, _SLICE, _wall())
         except Exception as error:
             # A bug that one record sets off must not stop the stream: the next worker refuses it.
             # One in the schedule is no record's fault, so refusing records would not help.
-            lane = earliest(self.feed.lanes)
-            if lane and lane.head and lane.head.time < self.market.book.next_instant:
-                lane.poisonous.add(lane.head.position)
+            queue = earliest(self.fetcher.queues)
+            if queue and queue.head and queue.head.time < self.market.book.next_instant:
+                queue.poison_offsets.add(queue.head.position)
             raise RuntimeError("the market failed") from error
 
     def _pass_time(self) -> None:
         """The one use of wall time: with all input drained, a quiet feed still settles."""
-        book, progress, settings = self.market.book, self.store.progress, self.kafka.settings
+        book, progress, settings = self.market.book, self.state_log.progress, self.kafka.settings
         if not progress.event_time:
             return
         now = min(progress.event_time + _wall() - progress.event_wall, _wall())
@@ -178,8 +179,8 @@ class MarketWorker(Worker):
         outbox, batches = self.market.flush(with_rates, is_last, is_behind)
         self.outgoing.add(outbox, self.topics.outputs, self.counts)
         for partition, batch in enumerate(batches):
-            self.outgoing.to(self.topics.journal, partition).extend(frames.cut(batch))
-        self.store.add(self.market.changes())
+            self.outgoing.to(self.topics.journal, partition).extend(chunks.split(batch))
+        self.state_log.add(self.market.changes())
 
     async def _commit(self, taken: int, is_behind: bool = False) -> None:
         with_rates = time.monotonic() - self._rates_at >= _RATE_SECONDS

@@ -11,7 +11,7 @@ from stream.logs import log
 REDRIVE_HEADER: Final = "tazmin-redrive"
 
 
-class Lane:
+class InputQueue:
     """One input partition: the records fetched and not yet taken, with the first of them parsed."""
 
     def __init__(self, topic: str, partition: int, default_type: str | None, offset: int) -> None:
@@ -22,7 +22,7 @@ class Lane:
         self.head: Record | None = None
         self.head_ms = 0  # when the head was fetched
         self.waiting_bytes = 0
-        self.poisonous: set[int] = set()  # offsets that made the market fail
+        self.poison_offsets: set[int] = set()  # offsets that made the market fail
         self._default_type = default_type
         self._waiting: list[Any] = []  # fetched with the head, last first
         self._later: list[tuple[int, list[Any]]] = []
@@ -58,7 +58,7 @@ class Lane:
             if name == REDRIVE_HEADER and value:
                 record.redrives = value[:300].decode(errors="replace")
         self.head = record
-        if record.position not in self.poisonous:
+        if record.position not in self.poison_offsets:
             try:
                 record.parse(self._default_type, now)
                 return
@@ -71,32 +71,32 @@ def _size(raw: bytes | None) -> int:
     return 100 if raw is None else 100 + len(raw)
 
 
-def earliest(lanes: list[Lane]) -> Lane | None:
-    """The lane whose head comes next; of equal times, the first. None if we must wait.
+def earliest(queues: list[InputQueue]) -> InputQueue | None:
+    """The queue whose head comes next; of equal times, the first. None if we must wait.
 
-    An empty lane holds nobody up if it was still empty when that head was fetched. An older word
+    An empty queue holds nobody up if it was still empty when that head was fetched. An older word
     will not do: partitions are not all fetched together.
     """
-    best: Lane | None = None
+    best: InputQueue | None = None
     best_time, drained_ms = 0, NEVER
-    for lane in lanes:
-        head = lane.head
+    for queue in queues:
+        head = queue.head
         if head is None:
-            drained_ms = min(drained_ms, lane.drained_ms)
+            drained_ms = min(drained_ms, queue.drained_ms)
         elif best is None or head.time < best_time:
-            best, best_time = lane, head.time
+            best, best_time = queue, head.time
     return best if best is not None and best.head_ms <= drained_ms else None
 
 
-def take_some(market: Market, lanes: list[Lane], most: int, now: int) -> tuple[int, int]:
+def take_some(market: Market, queues: list[InputQueue], most: int, now: int) -> tuple[int, int]:
     """Give the market up to `most` records. Returns how many, and the latest time among them."""
     taken = latest = 0
     while taken < most:
-        lane = earliest(lanes)
-        record = None if lane is None else lane.head
-        if lane is None or record is None or not market.take(record):
+        queue = earliest(queues)
+        record = None if queue is None else queue.head
+        if queue is None or record is None or not market.take(record):
             break  # a scheduled instant can be much work, so it ends the slice too
         taken += 1
         latest = max(latest, record.time)
-        lane.advance(now)
+        queue.advance(now)
     return taken, latest

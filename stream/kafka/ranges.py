@@ -11,8 +11,8 @@ from stream.kafka.clients import Kafka
 async def span_of(kafka: Kafka, partition: TopicPartition) -> tuple[int, int]:
     """The first offset, and the end with open transactions counted in."""
     async with kafka.probe() as probe:
-        start = (await kafka.timely(probe.beginning_offsets([partition])))[partition]
-        return start, (await kafka.timely(probe.end_offsets([partition])))[partition]
+        start = (await kafka.with_timeout(probe.beginning_offsets([partition])))[partition]
+        return start, (await kafka.with_timeout(probe.end_offsets([partition])))[partition]
 
 
 async def read_range(

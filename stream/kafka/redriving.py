@@ -11,7 +11,7 @@ from schemas.times import at, parse_time
 from stream.kafka.clients import Kafka
 from stream.kafka.merge import REDRIVE_HEADER
 from stream.kafka.ranges import read_range, span_of
-from stream.kafka.store import restore
+from stream.kafka.state_log import restore
 from stream.kafka.topics import Topics, partition_counts
 
 _decode = msgspec.json.Decoder(Reject).decode
@@ -51,7 +51,7 @@ async def send_again(kafka: Kafka, rejects: list[Reject]) -> None:
     """The header lets an event past the age limit, and makes a second redrive harmless."""
     async with kafka.producer() as producer:
         sends = [
-            await kafka.timely(
+            await kafka.with_timeout(
                 producer.send(
                     reject.topic,
                     reject.original_base64,
@@ -62,4 +62,4 @@ async def send_again(kafka: Kafka, rejects: list[Reject]) -> None:
             for reject in rejects
         ]
         for sent in sends:
-            await kafka.timely(sent)
+            await kafka.with_timeout(sent)

@@ -4,16 +4,17 @@ import asyncio
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import NewPartitions
+from msgspec.structs import replace
 
 from processors.ledger.ledger import Ledger
 from schemas.journal import decode_batch, partition_of
 from schemas.refusal import SetupError
 from schemas.stored import Changes, LedgerHead, MarketHead, decode
-from stream.kafka import frames
+from stream.kafka import chunks
 from stream.kafka.clients import Kafka
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.ranges import read_range, span_of
-from stream.kafka.store import Progress, restore, snapshot
+from stream.kafka.state_log import Progress, restore, snapshot
 from stream.kafka.topics import Topics, partition_counts
 from stream.kafka.transactions import commit
 from stream.kafka.worker import offset_key
@@ -48,14 +49,15 @@ async def repartition(kafka: Kafka, topics: Topics, count: int) -> int:
                     accounts += 1
                 else:
                     common.setdefault(table, {})[key] = row
-        common["head"] = {"ledger": LedgerHead(head.clock, count, head.batches)}
+        common["head"] = {
+            "ledger": LedgerHead(clock=head.clock, partitions=count, batches=head.batches)
+        }
         for number, (deltas, progress) in enumerate(logs):
             blob = snapshot(deltas + 1, progress, common | {"accounts": shards[number]})
-            outgoing.to(topics.ledger_state, number).extend(frames.cut(blob))
-        head.partitions = count
-        tables = {**market.tables, "head": {"market": head}}
+            outgoing.to(topics.ledger_state, number).extend(chunks.split(blob))
+        tables = {**market.tables, "head": {"market": replace(head, partitions=count)}}
         blob = snapshot(market.number + 1, market.progress, tables)
-        outgoing.to(topics.market_state, 0).extend(frames.cut(blob))
+        outgoing.to(topics.market_state, 0).extend(chunks.split(blob))
         await commit(producer, outgoing, _TRANSACTION_SECONDS)
     return accounts
 
@@ -70,7 +72,7 @@ async def _grow_topics(kafka: Kafka, topics: Topics, count: int) -> dict[str, in
         if count < (most := max(counts[topic] for topic in sharded)):
             raise SetupError(f"there are {most} partitions, and Kafka cannot take any away")
         for role in ("market", "ledger"):
-            answers = await kafka.timely(admin.describe_consumer_groups([topics.group(role)]))
+            answers = await kafka.with_timeout(admin.describe_consumer_groups([topics.group(role)]))
             if any(
                 group["members"] for answer in answers for group in answer.to_object()["groups"]
             ):
@@ -79,7 +81,7 @@ async def _grow_topics(kafka: Kafka, topics: Topics, count: int) -> dict[str, in
                 )
         grown = {topic: NewPartitions(count) for topic in sharded if counts[topic] < count}
         if grown:
-            await kafka.timely(admin.create_partitions(grown))
+            await kafka.with_timeout(admin.create_partitions(grown))
         async with asyncio.timeout(kafka.timeout):
             while any(counts.get(topic) != count for topic in sharded):
                 await asyncio.sleep(0.1)
@@ -91,18 +93,18 @@ async def _catch_up(kafka: Kafka, topics: Topics, number: int) -> tuple[Ledger, 
     """A ledger that has applied all of its journal, its count of deltas, and its progress."""
     async with kafka.producer(transactional_id=topics.transactional_id(f"ledger-{number}")):
         pass  # fences the last owner, and ends any transaction that it left open
-    replica = await restore(kafka, TopicPartition(topics.ledger_state, number))
-    ledger, joiner = Ledger(), frames.Joiner(topics.journal)
-    for _ in ledger.load(replica.tables):
+    state = await restore(kafka, TopicPartition(topics.ledger_state, number))
+    ledger, reassembler = Ledger(), chunks.Reassembler(topics.journal)
+    for _ in ledger.load(state.tables):
         pass
 
     def take(record: ConsumerRecord) -> None:
-        if (blob := joiner.add(record.offset, record.key, record.value)) is not None:
+        if (blob := reassembler.add(record.offset, record.key, record.value)) is not None:
             for _ in ledger.apply(decode_batch(blob)):
                 pass
 
     journal = TopicPartition(topics.journal, number)
-    offsets, (_, end) = replica.progress.offsets, await span_of(kafka, journal)
+    offsets, (_, end) = state.progress.offsets, await span_of(kafka, journal)
     await read_range(kafka, journal, offsets.get(offset_key(journal), 0), end, take)
     offsets[offset_key(journal)] = end
-    return ledger, replica.number, replica.progress
+    return ledger, state.number, state.progress

@@ -13,8 +13,9 @@ from aiokafka.errors import GroupAuthorizationFailedError, InvalidSessionTimeout
 
 from schemas.refusal import SetupError
 from stream.kafka.clients import BROKER_ERRORS
+from stream.kafka.context import DaemonContext
 from stream.kafka.topics import create_missing
-from stream.kafka.worker import Context, StartOver, Worker
+from stream.kafka.worker import StartOver, Worker
 from stream.logs import log
 
 _HEARTBEAT_SECONDS = 0.5
@@ -36,7 +37,7 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self.partitions = {partition.partition for partition in assigned}
 
 
-class _Keeper:
+class _Restarter:
     """Starts a partition's worker again whenever it fails."""
 
     def __init__(self, make: Callable[[], Worker], is_ours: Callable[[], bool]) -> None:
@@ -44,9 +45,9 @@ class _Keeper:
         self._is_ours = is_ours
         self._worker: Worker | None = None
         self._stopping = False
-        self.task = asyncio.create_task(self._keep())
+        self.task = asyncio.create_task(self._run())
 
-    async def _keep(self) -> None:
+    async def _run(self) -> None:
         last_error = ""
         while not self._stopping:
             worker = self._worker = self._make()
@@ -90,7 +91,7 @@ class _Keeper:
 class Supervisor:
     def __init__(
         self,
-        context: Context,
+        context: DaemonContext,
         role: str,
         topic: str,
         name: Callable[[int], str],
@@ -101,7 +102,7 @@ class Supervisor:
         self._topic = topic
         self._name = name
         self._make = make
-        self._keepers: dict[int, _Keeper] = {}
+        self._restarters: dict[int, _Restarter] = {}
         self._membership: _Membership | None = None
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -150,32 +151,32 @@ class Supervisor:
                     await asyncio.sleep(0.05)
             finally:
                 polling.cancel()
-                await self._release(set(self._keepers))
+                await self._release(set(self._restarters))
 
     async def _follow(self, partitions: set[int] | None) -> None:
-        for keeper in self._keepers.values():
-            if keeper.task.done():
-                keeper.task.result()
+        for restarter in self._restarters.values():
+            if restarter.task.done():
+                restarter.task.result()
         telemetry, group = self._context.telemetry, f"{self._role}-group"
         if partitions is None:
             telemetry.set_state(group, "connecting")
             return
-        await self._release(set(self._keepers) - partitions)
-        for partition in sorted(partitions - set(self._keepers)):
+        await self._release(set(self._restarters) - partitions)
+        for partition in sorted(partitions - set(self._restarters)):
             telemetry.set_worker_state(self._name(partition), "restoring")
-            self._keepers[partition] = self._keeper(partition)
+            self._restarters[partition] = self._restarter(partition)
         if not partitions and telemetry.states.get(group) != "standby":
             log.info("standing by", role=self._role)
         telemetry.set_state(group, "running" if partitions else "standby")
 
-    def _keeper(self, partition: int) -> _Keeper:
+    def _restarter(self, partition: int) -> _Restarter:
         def is_ours() -> bool:
             return self._membership is not None and partition in (self._membership.partitions or ())
 
-        return _Keeper(lambda: self._make(partition), is_ours)
+        return _Restarter(lambda: self._make(partition), is_ours)
 
     async def _release(self, partitions: set[int]) -> None:
-        await asyncio.gather(*(self._keepers.pop(partition).stop() for partition in partitions))
+        await asyncio.gather(*(self._restarters.pop(partition).stop() for partition in partitions))
         for partition in partitions:
             self._context.telemetry.forget_worker(self._name(partition))
             log.info("stopped", worker=self._name(partition))

@@ -58,7 +58,7 @@ class Topics:
 
 async def partition_counts(kafka: Kafka, admin: AIOKafkaAdminClient) -> dict[str, int]:
     """Of every topic that exists. Asking for a topic by name could make the broker create it."""
-    described = await kafka.timely(admin.describe_topics())
+    described = await kafka.with_timeout(admin.describe_topics())
     return {t["topic"]: len(t["partitions"]) for t in described if not t["error_code"]}
 
 
@@ -77,10 +77,10 @@ async def create_missing(kafka: Kafka, topics: Topics) -> dict[str, int]:
             wanted[topic] = (partitions, _COMPACTED if name in ("rates", "margins") else _MONTH)
         missing = [topic for topic in wanted if topic not in counts]
         if missing:
-            brokers = len((await kafka.timely(admin.describe_cluster()))["brokers"])
+            brokers = len((await kafka.with_timeout(admin.describe_cluster()))["brokers"])
             copies = settings.replication_factor or min(3, brokers)
             new = [NewTopic(t, wanted[t][0], copies, topic_configs=wanted[t][1]) for t in missing]
-            _check_created((await kafka.timely(admin.create_topics(new))).topic_errors)
+            _check_created((await kafka.with_timeout(admin.create_topics(new))).topic_errors)
         async with asyncio.timeout(kafka.timeout):
             while not wanted.keys() <= counts.keys():
                 await asyncio.sleep(0.05)
@@ -104,7 +104,7 @@ async def check_retention(kafka: Kafka, topics: Topics) -> None:
     states = [topics.outputs["rates"], topics.outputs["margins"]]
     wanted = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in topics.internal + states]
     async with kafka.admin() as admin:
-        (answer,) = await kafka.timely(admin.describe_configs(wanted))
+        (answer,) = await kafka.with_timeout(admin.describe_configs(wanted))
     for code, _, _, topic, entries in answer.resources:
         found = {entry[0]: entry[1] for entry in entries}
         if code:  # most likely no right to describe it

@@ -10,7 +10,6 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AsyncExitStack
-from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
@@ -18,16 +17,14 @@ from aiokafka.errors import KafkaError
 
 from processors.table import Row
 from schemas.stored import Changes
-from schemas.terms import Rulebook
-from stream.kafka import frames, transactions
-from stream.kafka.clients import Kafka
+from stream.kafka import chunks, transactions
+from stream.kafka.context import DaemonContext
 from stream.kafka.outgoing import Outgoing
-from stream.kafka.store import Replica, Store, restore
-from stream.kafka.topics import Topics, create_missing, partition_counts
+from stream.kafka.state_log import DeltaWriter, StoredState, restore
+from stream.kafka.topics import create_missing, partition_counts
 from stream.logs import log
-from stream.telemetry import Telemetry
 
-_WATCH_SECONDS = 2
+_WATCHDOG_SECONDS = 2
 _TRIM_SECONDS = 30
 _GROUP_OFFSET_SECONDS = 2
 _SLICE_SECONDS = 0.02
@@ -39,23 +36,8 @@ class StartOver(Exception):
     """The worker must restore, though the broker reported no error."""
 
 
-@dataclass
-class Context:
-    """What all the workers of a process share."""
-
-    kafka: Kafka
-    topics: Topics
-    rulebook: Rulebook
-    telemetry: Telemetry
-    has_terms_file: bool = False
-    started_wall: int = field(default_factory=lambda: time.time_ns() // 1000)
-    timeouts: dict[str, float] = field(default_factory=dict)  # by worker, where it was too short
-    poisonous: dict[tuple[str, int], set[int]] = field(default_factory=dict)  # input offsets
-    rank_after: float = 0.0  # when a ledger may next rank its accounts
-
-
 class Worker(ABC):
-    def __init__(self, context: Context, name: str, role: str, state: TopicPartition) -> None:
+    def __init__(self, context: DaemonContext, name: str, role: str, state: TopicPartition) -> None:
         self.name = name
         self.context = context
         self.kafka = context.kafka
@@ -69,10 +51,10 @@ class Worker(ABC):
         self._group_offsets: dict[TopicPartition, int] = {}
         self._group_offsets_at = 0.0
         self._trimmed: dict[TopicPartition, int] = {}
-        self._breathed_at = 0.0
+        self._yielded_at = 0.0
 
     @abstractmethod
-    async def load(self, replica: Replica) -> None: ...
+    async def load(self, state: StoredState) -> None: ...
 
     @abstractmethod
     async def open(self, clients: AsyncExitStack) -> None:
@@ -96,7 +78,7 @@ class Worker(ABC):
     def check_topics(self, counts: dict[str, int]) -> None: ...
 
     def trimmable(self) -> dict[TopicPartition, int]:
-        return {self._state: self.store.floor}
+        return {self._state: self.state_log.floor}
 
     async def run(self) -> None:
         began = time.monotonic()
@@ -122,9 +104,9 @@ class Worker(ABC):
     async def _restore(self) -> None:
         gc.disable()  # all that is built here lives on, so collecting would only cost time
         try:
-            replica = await restore(self.kafka, self._state)
-            await self.load(replica)
-            self.store = Store(replica, self.sweep)
+            state = await restore(self.kafka, self._state)
+            await self.load(state)
+            self.state_log = DeltaWriter(state, self.sweep)
             gc.freeze()
         finally:
             gc.enable()
@@ -136,35 +118,35 @@ class Worker(ABC):
         log.info("running", worker=self.name, restore_seconds=round(seconds, 2))
 
     async def _work(self) -> None:
-        self._watching = asyncio.create_task(self._watch())
+        self._watchdog = asyncio.create_task(self._run_watchdog())
         try:
             while not self.stopping:
-                self.check_watch()
+                self.check_watchdog()
                 await self.turn()
         finally:
-            self._watching.cancel()
+            self._watchdog.cancel()
 
-    def check_watch(self) -> None:
+    def check_watchdog(self) -> None:
         """Raises what the watchdog found. Call it in any loop that waits for the broker."""
-        if self._watching.done():
-            self._watching.result()
+        if self._watchdog.done():
+            self._watchdog.result()
 
-    async def breathe(self) -> bool:
+    async def yield_if_due(self) -> bool:
         """Call often in long work: heartbeats and other workers' commits share the event loop."""
-        if time.monotonic() - self._breathed_at < _SLICE_SECONDS:
+        if time.monotonic() - self._yielded_at < _SLICE_SECONDS:
             return False
         for _ in range(6):  # about what one request and its answer take
             await asyncio.sleep(0)
-        self._breathed_at = time.monotonic()
+        self._yielded_at = time.monotonic()
         return True
 
-    async def run_through(self, work: Iterator[None]) -> None:
+    async def run_in_slices(self, work: Iterator[None]) -> None:
         for _ in work:
-            await self.breathe()
+            await self.yield_if_due()
 
     def owes_commit(self) -> bool:
         """Whether to commit although there is no new input."""
-        return self.store.is_sweeping() or bool(self._group_offsets_due())
+        return self.state_log.is_sweeping() or bool(self._group_offsets_due())
 
     def _group_offsets_due(self) -> dict[TopicPartition, int]:
         """The group's offsets are for tools that show lag, and not worth two requests a commit."""
@@ -176,8 +158,8 @@ class Worker(ABC):
     async def commit(self) -> None:
         outgoing, self.outgoing = self.outgoing, Outgoing(self.producer)
         offsets = self.offsets()
-        self.store.progress.offsets |= {offset_key(p): offset for p, offset in offsets.items()}
-        outgoing.to(*self._state).extend(frames.cut(self.store.delta(self.changes())))
+        self.state_log.progress.offsets |= {offset_key(p): offset for p, offset in offsets.items()}
+        outgoing.to(*self._state).extend(chunks.split(self.state_log.delta(self.changes())))
         due, began = self._group_offsets_due(), time.monotonic()
         try:
             first = await transactions.commit(
@@ -189,19 +171,19 @@ class Worker(ABC):
                 # One event's messages are one transaction. It must not time out for ever.
                 self.context.timeouts[self.name] = min(2 * self._timeout, _LONGEST_TRANSACTION)
             raise
-        self.store.committed(first[self._state])
+        self.state_log.committed(first[self._state])
         if due:
             self._group_offsets, self._group_offsets_at = due, time.monotonic()
         self.telemetry.commits.labels(self.name).observe(time.monotonic() - began)
         for topic, count in outgoing.counts.items():
             self.telemetry.messages.labels(topic).inc(count)
 
-    async def _watch(self) -> None:
+    async def _run_watchdog(self) -> None:
         """On connections of its own: the watchdog, the check of the topics, and trimming."""
         patience = self.kafka.settings.watchdog_seconds
         last, moved_at, trimmed_at = self.offsets(), time.monotonic(), 0.0
         while True:
-            ends = await self.kafka.timely(self.probe.end_offsets(list(last)))
+            ends = await self.kafka.with_timeout(self.probe.end_offsets(list(last)))
             offsets = self.offsets()
             lag = sum(max(ends[partition] - offset, 0) for partition, offset in offsets.items())
             self.telemetry.lag.labels(self.name).set(lag)
@@ -215,7 +197,7 @@ class Worker(ABC):
             self.check_topics(await partition_counts(self.kafka, self.admin))
             if time.monotonic() - trimmed_at > _TRIM_SECONDS and await self._trim():
                 trimmed_at = time.monotonic()
-            await asyncio.sleep(_WATCH_SECONDS)
+            await asyncio.sleep(_WATCHDOG_SECONDS)
 
     async def _trim(self) -> bool:
         wanted = {p: at for p, at in self.trimmable().items() if at > self._trimmed.get(p, 0)}
@@ -223,7 +205,7 @@ class Worker(ABC):
             return False
         try:
             records = {partition: RecordsToDelete(at) for partition, at in wanted.items()}
-            await self.kafka.timely(self.admin.delete_records(records))
+            await self.kafka.with_timeout(self.admin.delete_records(records))
             self._trimmed |= wanted
         except KafkaError as error:
             log.warning("cannot delete old records, so topics grow", worker=self.name, error=error)

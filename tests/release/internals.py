@@ -11,8 +11,8 @@ from schemas.rulebook import load_rulebook
 from schemas.stored import encode
 from schemas.terms import Clearing, Terms
 from stream.files import vocabulary
-from stream.kafka.frames import Joiner
-from stream.kafka.store import Replica
+from stream.kafka.chunks import Reassembler
+from stream.kafka.state_log import StoredState
 from stream.settings import Settings, load_config
 
 __all__ = ["Clearing", "Settings", "SetupError", "Terms", "load_config", "load_rulebook"]
@@ -38,7 +38,7 @@ def _split(words):
 
 def read_state(records):
     """The tables that one state partition adds up to, and the offsets to go on from."""
-    replica = Replica("state")
+    replica = StoredState("state")
     for offset, key, value in records:
         replica.add(offset, key.encode(), value.encode())
     return replica.tables, replica.progress.offsets
@@ -62,9 +62,9 @@ class Restored:
         ]
 
     def apply_journal(self, partition, records):
-        ledger, joiner = self._engine.ledgers[partition], Joiner("journal")
+        ledger, reassembler = self._engine.ledgers[partition], Reassembler("journal")
         for offset, key, value in records:
-            if blob := joiner.add(offset, key.encode(), value.encode()):
+            if blob := reassembler.add(offset, key.encode(), value.encode()):
                 list(ledger.apply(decode_batch(blob)))
         return ledger.flush().messages()
 

@@ -14,8 +14,8 @@ from rich.console import Console
 from schemas.rulebook import load_rulebook
 from schemas.times import SECOND
 from stream.demo import picture, play, scenario
-from stream.demo.board import Board
-from stream.demo.simulation import Line, simulate
+from stream.demo.board import DemoBoard
+from stream.demo.simulation import TimedEvent, simulate
 from stream.demo.view import frame
 from tests.support import ROOT, of, run, states, tazmin
 
@@ -119,7 +119,7 @@ class FakeTime:
 
 def test_a_paced_event_comes_when_its_time_has_passed_at_that_speed(monkeypatch):
     monkeypatch.setattr(play, "time", wall := FakeTime())
-    lines = [Line(seconds * SECOND, b"%d" % seconds) for seconds in (100, 110, 160)]
+    lines = [TimedEvent(seconds * SECOND, b"%d" % seconds) for seconds in (100, 110, 160)]
     came = {raw: wall.now for _, raws in play.paced(lines, 10) for raw in raws}
     assert came == pytest.approx({b"100": 0, b"110": 1, b"160": 6}, abs=0.11)
 
@@ -131,7 +131,7 @@ def test_the_live_views_pace_plays_the_day_within_half_a_minute(lines, monkeypat
 
 
 def test_every_frame_fits_its_terminal_and_from_80_by_24_nothing_is_cut(lines):
-    board = Board(RULEBOOK)
+    board = DemoBoard(RULEBOOK)
     for start in range(0, len(lines), 700):
         taken = lines[start : start + 700]
         board.take(line.raw for line in taken)
@@ -144,7 +144,7 @@ def test_every_frame_fits_its_terminal_and_from_80_by_24_nothing_is_cut(lines):
 
 
 def test_an_accounts_name_is_never_read_as_markup(lines):
-    board = Board(RULEBOOK)
+    board = DemoBoard(RULEBOOK)
     board.take(line.raw.replace(b"A-101", b"[/red]") for line in lines)
     shown = "\n".join(screen(board, scenario.END, 120, 40))
     assert "[/red] call" in shown and "[/red] must pay" in shown

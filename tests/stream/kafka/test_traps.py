@@ -15,14 +15,14 @@ from schemas.refusal import SetupError
 from schemas.rulebook import load_rulebook
 from schemas.times import NEVER, local
 from stream.kafka.clients import BROKER_ERRORS, Kafka
-from stream.kafka.feed import Feed
+from stream.kafka.context import DaemonContext
+from stream.kafka.fetching import InputFetcher
 from stream.kafka.market_worker import MarketWorker
-from stream.kafka.merge import Lane, earliest
+from stream.kafka.merge import InputQueue, earliest
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.ranges import read_range, span_of
 from stream.kafka.topics import create_missing
 from stream.kafka.transactions import commit
-from stream.kafka.worker import Context
 from stream.settings import Settings
 from stream.telemetry import Telemetry
 from tests.chaos import WEIGHTS, chaos
@@ -79,7 +79,9 @@ async def test_a_producer_fenced_between_two_sends_raises_a_broker_error(site):
         async with site.kafka.producer(transactional_id=site.prefix):
             for _ in range(2):  # the first finds out that it is fenced
                 with pytest.raises(BROKER_ERRORS):
-                    await site.kafka.timely(zombie.send_and_wait(site.topics.prices, b"zombie"))
+                    await site.kafka.with_timeout(
+                        zombie.send_and_wait(site.topics.prices, b"zombie")
+                    )
 
 
 async def test_a_restore_reads_past_another_producers_open_transaction(site):
@@ -105,15 +107,15 @@ async def test_a_topic_that_the_broker_will_not_create_is_an_error(site):
 
 async def test_input_is_fetched_only_a_bounded_way_ahead_of_a_slow_market(site):
     await site.send([b"x" * 10_000] * 3_000)
-    lane = Lane(site.topics.backoffice, 0, None, 0)
+    queue = InputQueue(site.topics.backoffice, 0, None, 0)
     async with site.kafka.consumer() as consumer:
-        feed = Feed(site.kafka, consumer, [lane])
-        while not lane.fetched_to:
-            await feed.poll(50)
+        fetcher = InputFetcher(site.kafka, consumer, [queue])
+        while not queue.fetched_to:
+            await fetcher.poll(50)
         for _ in range(30):
-            await feed.poll(20)
-    assert lane.fetched_to < 400
-    assert not feed.is_drained()
+            await fetcher.poll(20)
+    assert queue.fetched_to < 400
+    assert not fetcher.is_drained()
 
 
 async def test_a_partition_that_was_drained_earlier_holds_up_what_was_fetched_since(site):
@@ -123,19 +125,19 @@ async def test_a_partition_that_was_drained_earlier_holds_up_what_was_fetched_si
         return {"type": "clock", "time": f"2019-10-16T{hour}:00:00"}
 
     await site.send([clock(10)], site.topics.trades)
-    lanes = [Lane(topic, 0, None, 0) for topic in (site.topics.prices, site.topics.trades)]
+    queues = [InputQueue(topic, 0, None, 0) for topic in (site.topics.prices, site.topics.trades)]
     hours = []
     async with site.kafka.consumer() as consumer, site.kafka.producer() as producer:
-        feed = Feed(site.kafka, consumer, lanes)
+        fetcher = InputFetcher(site.kafka, consumer, queues)
         await asyncio.sleep(0.3)  # as when the market is busy with a commit
         await producer.send_and_wait(site.topics.trades, orjson.dumps(clock(11)))
         await producer.send_and_wait(site.topics.prices, orjson.dumps(clock(18)))
         await asyncio.sleep(0.3)
         while len(hours) < 3:
-            await feed.poll(50)
-            while lane := earliest(lanes):
-                hours.append(local(lane.head.time).hour)
-                lane.advance(NEVER)
+            await fetcher.poll(50)
+            while queue := earliest(queues):
+                hours.append(local(queue.head.time).hour)
+                queue.advance(NEVER)
     assert hours == [10, 11, 18]
 
 
@@ -147,7 +149,7 @@ async def test_a_record_that_sets_off_a_bug_is_refused_and_causes_no_crash_loop(
     monkeypatch.setitem(market._HANDLERS, Cash, buggy)
     cash = {"type": "cash", "time": "2019-10-16T09:00:00", "account": "A", "amount": 5}
     await site.send([cash | {"id": id} for id in ("1", "poison", "3")])
-    context = Context(site.kafka, site.topics, load_rulebook(), Telemetry())
+    context = DaemonContext(site.kafka, site.topics, load_rulebook(), Telemetry())
     with pytest.raises(RuntimeError, match="the market failed"):
         await MarketWorker(context).run()
     site.start("ledger")

@@ -1,0 +1,1 @@
+"""Answers `explain` and `what-if` for the command line: from a daemon, or from files."""

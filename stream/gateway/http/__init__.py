@@ -1,0 +1,1 @@
+"""The HTTP server: where it listens, who may ask, and the routes."""

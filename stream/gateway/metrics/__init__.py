@@ -1,0 +1,1 @@
+"""Prometheus metrics of the whole book, read from the output topics."""

@@ -1,0 +1,1 @@
+"""The bridge from the output topics to an MQTT broker."""

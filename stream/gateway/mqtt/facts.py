@@ -1,0 +1,93 @@
+"""Calls, alerts and obligations to MQTT, at least once.
+
+A consumer group shares them out among the gateways, and an offset is committed only when the MQTT
+broker has acknowledged all before it. Where there is no offset, because the group is new or Kafka
+has forgotten it, sending starts from the oldest message: a repeat is better than a loss.
+"""
+
+import asyncio
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractAsyncContextManager, suppress
+from typing import Final
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError
+from msgspec import DecodeError
+from prometheus_client import Gauge
+
+from stream.gateway.mqtt.connection import MqttConnection, MqttMessage
+from stream.gateway.mqtt.topics import FACTS, MqttTopics
+from stream.gateway.tailing import CHECK_SECONDS, end_offsets, lag_behind
+from stream.kafka.context import DaemonContext
+
+_BATCH: Final = 500  # the most that a failure repeats
+
+
+def group_member(
+    context: DaemonContext, group: str
+) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
+    kafka = context.kafka
+    session_ms = int(kafka.settings.failover_seconds * 1000)
+    return kafka.consumer(
+        group_id=context.topics.group(group),
+        session_timeout_ms=session_ms,
+        request_timeout_ms=session_ms + int(kafka.timeout * 1000),
+        heartbeat_interval_ms=500,
+        retry_backoff_ms=200,
+        metadata_max_age_ms=30_000,
+        fetch_max_wait_ms=200,
+        auto_offset_reset="earliest",
+    )
+
+
+class _Handover(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Holds a rebalance until the batch in hand is committed, so that it repeats nothing."""
+
+    def __init__(self) -> None:
+        self.sending = asyncio.Lock()
+
+    async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        async with self.sending:
+            return
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        return
+
+
+def _messages(
+    topics: MqttTopics, source: str, records: Sequence[ConsumerRecord]
+) -> list[MqttMessage]:
+    """A record that Tazmin did not write must not hold back those that it did."""
+    messages = []
+    for record in records:
+        if record.key and record.value and len(record.key) < 4096:
+            with suppress(DecodeError):
+                messages.append((topics.of(source, record.key, record.value), record.value))
+    return messages
+
+
+async def forward_facts(
+    context: DaemonContext, topics: MqttTopics, connection: MqttConnection, lag: Gauge
+) -> None:
+    kafka, handover, checked_at = context.kafka, _Handover(), time.monotonic()
+    sources = {context.topics.outputs[source]: source for source in FACTS}
+    async with group_member(context, "mqtt") as consumer:
+        consumer.subscribe(list(sources), listener=handover)
+        try:
+            while True:
+                fetched = await consumer.getmany(timeout_ms=500, max_records=_BATCH)
+                async with handover.sending:
+                    for partition, records in fetched.items():
+                        source = sources[partition.topic]
+                        await connection.send(source, _messages(topics, source, records))
+                    if done := {p: records[-1].offset + 1 for p, records in fetched.items()}:
+                        # If the group has moved on without us, the new owner sends them again.
+                        with suppress(CommitFailedError, IllegalStateError):
+                            await kafka.with_timeout(consumer.commit(done))
+                if time.monotonic() - checked_at > CHECK_SECONDS:
+                    ends = await end_offsets(kafka, consumer, consumer.assignment())
+                    lag.set(await lag_behind(kafka, consumer, ends))
+                    checked_at = time.monotonic()
+        finally:
+            lag.set(0)

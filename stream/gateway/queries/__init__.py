@@ -1,0 +1,1 @@
+"""Answers `explain` and `what-if` from a copy of the stored state."""

@@ -1,0 +1,167 @@
+"""The gateway's copy of stored state: only the tables that queries read, with rows left encoded.
+
+The market commits a batch before the ledgers do, so its state is usually ahead of theirs. Its
+replica keeps the rows that recent batches overwrote, and can go back to where a ledger is.
+"""
+
+from collections import deque
+from typing import Any, ClassVar, NamedTuple
+
+import msgspec
+from msgspec import Raw
+
+from processors.queries.snapshot import LEDGER_TABLES, MARKET_TABLES, Rows
+from schemas.stored import LedgerHead, MarketHead, ProductRow, decode
+from schemas.times import day_of
+from stream.kafka.chunks import Reassembler
+from stream.kafka.state_log import Delta, damaged
+
+_HISTORY_BYTES = 64 * 2**20
+_ROW_BYTES = 150  # a row's cost in memory, beside its text
+_DELETED = b"null"
+
+
+def _decoder(tables: tuple[str, ...]) -> msgspec.json.Decoder[Any]:
+    """Of a `Delta`. The tables left out are skipped without making an object of any row."""
+    wanted = msgspec.defstruct("Wanted", [(name, dict[str, Raw], {}) for name in tables])
+    return msgspec.json.Decoder(msgspec.defstruct("Part", [("tables", wanted)], bases=(Delta,)))
+
+
+class Replica:
+    tables: ClassVar[tuple[str, ...]]
+
+    def __init__(self, topic: str, start: int) -> None:
+        self.rows: Rows = {name: {} for name in self.tables}
+        self.offset = start  # the next one to read
+        self.is_whole = start == 0
+        self.batches = 0
+        self.partitions = 0
+        self._topic = topic
+        self._reassembler = Reassembler(topic)
+        self._decode = _decoder(self.tables).decode
+        self._number = 0
+        self._saw_sweep_begin = False
+
+    def add(self, offset: int, key: bytes | None, value: bytes | None) -> None:
+        """Raises SetupError for a log that is not ours, or has a gap."""
+        self.offset = offset + 1
+        blob = self._reassembler.add(offset, key, value)
+        if blob is None:
+            return
+        try:
+            delta = self._decode(blob)
+        except msgspec.MsgspecError as error:
+            raise damaged(self._topic, f"offset {offset} cannot be read ({error})") from None
+        if self._number and delta.number != self._number + 1:
+            raise damaged(self._topic, f"a record before offset {offset} is missing")
+        self._number = delta.number
+        changes: Rows = {}
+        for name in self.tables:
+            rows = getattr(delta.tables, name)
+            # A Raw would keep its whole delta in memory.
+            changes[name] = dict(zip(rows, map(bytes, rows.values()), strict=True))
+            if delta.begins_sweep and delta.ends_sweep:  # it replaces the whole state
+                changes[name] |= dict.fromkeys(self.rows[name].keys() - rows.keys(), _DELETED)
+        self._saw_sweep_begin |= delta.begins_sweep
+        self.is_whole |= self._saw_sweep_begin and delta.ends_sweep
+        self._apply(changes)
+
+    def _apply(self, changes: Rows) -> None:
+        _write(self.rows, changes)
+
+
+def _write(tables: Rows, changes: Rows) -> None:
+    for name, rows in changes.items():
+        tables[name].update(rows)
+        if _DELETED in rows.values():
+            for key in [key for key, row in rows.items() if row == _DELETED]:
+                del tables[name][key]
+
+
+class LedgerReplica(Replica):
+    tables = LEDGER_TABLES
+
+    def _apply(self, changes: Rows) -> None:
+        super()._apply(changes)
+        head = decode(self.rows["head"]["ledger"], LedgerHead)
+        self.batches, self.partitions = head.batches, head.partitions
+
+    def copy(self, account: str | None) -> Rows:
+        """With this account alone, or with all."""
+        accounts = self.rows["accounts"]
+        if account is not None:
+            accounts = {account: accounts[account]} if account in accounts else {}
+        return {name: dict(rows) for name, rows in (self.rows | {"accounts": accounts}).items()}
+
+
+class _Undo(NamedTuple):
+    batches: int  # where the market is once these rows are put back
+    rows: Rows
+    size: int
+
+
+class MarketReplica(Replica):
+    tables = MARKET_TABLES
+
+    def __init__(self, topic: str, start: int) -> None:
+        super().__init__(topic, start)
+        self._history: deque[_Undo] = deque()
+        self._history_bytes = 0
+        self._was_whole = False  # before the delta in hand, so that it is worth going back to
+        self._first_day = 0  # of the oldest unsettled tape
+
+    def as_of(self, batches: int) -> Rows | None:
+        """A copy of the state after that batch, or None if it is ahead or too far back."""
+        oldest = self._history[0].batches if self._history else self.batches
+        if not self.is_whole or not oldest <= batches <= self.batches:
+            return None
+        rows, at = {name: dict(table) for name, table in self.rows.items()}, self.batches
+        for undo in reversed(self._history):
+            if at <= batches:
+                break
+            _write(rows, undo.rows)
+            at = undo.batches
+        return rows if at == batches else None
+
+    def forget_before(self, batches: int) -> None:
+        history = self._history
+        while history and (history[0].batches < batches or self._history_bytes > _HISTORY_BYTES):
+            self._history_bytes -= history.popleft().size
+
+    def _apply(self, changes: Rows) -> None:
+        self._drop_settled_trades(changes)
+        if self._was_whole and self.batches:
+            self._remember(changes)
+        super()._apply(changes)
+        head = decode(self.rows["head"]["market"], MarketHead)
+        self.batches, self.partitions = head.batches, head.partitions
+        self._was_whole = self.is_whole
+
+    def _remember(self, changes: Rows) -> None:
+        old: Rows = {}
+        size = 0
+        for name, rows in changes.items():
+            table = self.rows[name]
+            for key, row in rows.items():
+                if (before := table.get(key, _DELETED)) != row:
+                    old.setdefault(name, {})[key] = before
+                    size += len(before) + _ROW_BYTES
+        if old:
+            self._history.append(_Undo(self.batches, old, size))
+            self._history_bytes += size
+            self.forget_before(0)
+
+    def _drop_settled_trades(self, changes: Rows) -> None:
+        """The market keeps a week of trades, to tell repeats. A what-if needs only the tapes."""
+        first_day = self._first_day
+        if self.is_whole and (changes["products"] or not first_day):
+            products = (self.rows["products"] | changes["products"]).values()
+            settled_at = min((decode(row, ProductRow).settled_at for row in products), default=0)
+            self._first_day = day_of(settled_at) if settled_at else 0
+        pages = {key: row for key, row in changes["trades"].items() if not self._is_settled(key)}
+        if self._first_day != first_day:
+            pages |= {key: _DELETED for key in self.rows["trades"] if self._is_settled(key)}
+        changes["trades"] = pages
+
+    def _is_settled(self, page: str) -> bool:
+        return int(page.partition(":")[0]) < self._first_day

@@ -1,0 +1,160 @@
+"""The whole book as the gateway knows it, kept current from the state topics."""
+
+import asyncio
+import time
+from typing import TypeVar
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import OffsetOutOfRangeError
+
+from processors.queries.snapshot import Rows, Snapshot
+from schemas.journal import partition_of
+from schemas.stored import LedgerHead, MarketHead, decode
+from stream.gateway.errors import RequestError
+from stream.gateway.queries.replicas import LedgerReplica, MarketReplica, Replica
+from stream.kafka.clients import BROKER_ERRORS
+from stream.kafka.context import DaemonContext
+from stream.kafka.topics import create_missing
+
+R = TypeVar("R", bound=Replica)
+
+_PART = "queries"
+_CHECK_SECONDS = 1
+_STALE_SECONDS = 5
+_SLICE_SECONDS = 0.005
+_PATIENCE_SECONDS = 3  # for the market's batch to be read, once a ledger's has been
+_SPARE_BATCHES = 100  # kept beyond the slowest ledger, for queries that are waiting
+
+
+class BookView:
+    def __init__(self, context: DaemonContext) -> None:
+        self._context = context
+        self._kafka = context.kafka
+        self._market = MarketReplica(context.topics.market_state, 0)
+        self._ledgers: list[LedgerReplica] = []
+        self._caught_up_at: float | None = None  # all that was committed by then has been read
+        context.telemetry.set_state(_PART, "connecting")
+
+    def is_stale(self) -> bool:
+        return self._caught_up_at is None or time.monotonic() - self._caught_up_at > _STALE_SECONDS
+
+    async def snapshots(self, account: str | None) -> list[Snapshot]:
+        """Of the account's partition, or of all. There are none before the first event."""
+        if self._caught_up_at is None or self._market.partitions > len(self._ledgers):
+            raise RequestError(503, "not_ready", "the gateway is still reading the book; try again")
+        if not self._market.batches:
+            return []
+        count = self._market.partitions
+        numbers = range(count) if account is None else [partition_of(account, count)]
+        ledgers = {number: self._ledgers[number].copy(account) for number in numbers}
+        markets: dict[int, Rows] = {}
+        snapshots = []
+        for number, ledger in ledgers.items():
+            head = decode(ledger["head"]["ledger"], LedgerHead) if ledger["head"] else None
+            if head is None or head.partitions != count:
+                raise _behind(number)
+            if head.batches not in markets:
+                markets[head.batches] = await self._market_as_of(head, number)
+            snapshots.append(Snapshot(markets[head.batches], ledger))
+        return snapshots
+
+    async def _market_as_of(self, head: LedgerHead, number: int) -> Rows:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self._market.batches < head.batches and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+        rows = self._market.as_of(head.batches)
+        if rows is None or decode(rows["head"]["market"], MarketHead).partitions != head.partitions:
+            raise _behind(number)
+        return rows
+
+    async def run(self) -> None:
+        """Follows until something changes or fails. Run it again: it goes on where it was."""
+        telemetry = self._context.telemetry
+        try:
+            await self._follow()
+        except OffsetOutOfRangeError:
+            telemetry.set_state(_PART, "restoring")  # an owner trimmed what was not yet read
+        except BROKER_ERRORS:
+            telemetry.set_state(_PART, "connecting")
+            raise
+        except Exception:
+            self._market = MarketReplica(self._context.topics.market_state, 0)
+            self._ledgers, self._caught_up_at = [], None
+            telemetry.set_state(_PART, "failed")
+            raise
+
+    async def _follow(self) -> None:
+        kafka = self._kafka
+        replicas = await self._replicas()
+        async with kafka.consumer(fetch_max_wait_ms=500) as consumer, kafka.consumer() as probe:
+            consumer.assign(list(replicas))
+            for partition, replica in replicas.items():
+                consumer.seek(partition, replica.offset)
+            tracking = asyncio.create_task(self._track_ends(probe, replicas))
+            try:
+                # Only a repartition makes the market name more ledgers than are followed.
+                while self._market.partitions <= len(self._ledgers):
+                    if tracking.done():
+                        tracking.result()
+                    await self._read(consumer, replicas)
+            finally:
+                tracking.cancel()
+
+    async def _replicas(self) -> dict[TopicPartition, Replica]:
+        """Keeps each one that can go on from where it is."""
+        kafka, topics = self._kafka, self._context.topics
+        count = (await create_missing(kafka, topics))[topics.ledger_state]
+        market = TopicPartition(topics.market_state, 0)
+        ledgers = [TopicPartition(topics.ledger_state, number) for number in range(count)]
+        async with kafka.probe() as probe:
+            starts = await kafka.with_timeout(probe.beginning_offsets([market, *ledgers]))
+            ends = await kafka.with_timeout(probe.end_offsets([market, *ledgers]))
+
+        def resumed(old: R | None, kind: type[R], partition: TopicPartition) -> R:
+            if old is not None and starts[partition] <= old.offset <= ends[partition]:
+                return old
+            self._caught_up_at = None
+            return kind(partition.topic, starts[partition])
+
+        known = dict(enumerate(self._ledgers))
+        self._market = resumed(self._market, MarketReplica, market)
+        self._ledgers = [resumed(known.get(p.partition), LedgerReplica, p) for p in ledgers]
+        return {market: self._market} | dict(zip(ledgers, self._ledgers, strict=True))
+
+    async def _read(
+        self, consumer: AIOKafkaConsumer, replicas: dict[TopicPartition, Replica]
+    ) -> None:
+        fetched = await self._kafka.with_timeout(consumer.getmany(timeout_ms=200))
+        began = time.monotonic()
+        for partition, replica in replicas.items():
+            for record in fetched.get(partition, ()):
+                replica.add(record.offset, record.key, record.value)
+                if time.monotonic() - began > _SLICE_SECONDS:
+                    await asyncio.sleep(0)
+                    began = time.monotonic()
+            replica.offset = await consumer.position(partition)  # past commit markers
+        slowest = min(ledger.batches for ledger in self._ledgers)
+        self._market.forget_before(slowest - _SPARE_BATCHES)
+
+    async def _track_ends(
+        self, probe: AIOKafkaConsumer, replicas: dict[TopicPartition, Replica]
+    ) -> None:
+        """Takes the committed ends, and notes when they have all been reached."""
+        while True:
+            self._report()
+            asked_at = time.monotonic()
+            ends = await self._kafka.with_timeout(probe.end_offsets(list(replicas)))
+            while not all(one.is_whole and one.offset >= ends[p] for p, one in replicas.items()):
+                self._report()
+                await asyncio.sleep(0.05)
+            self._caught_up_at = asked_at
+            self._report()
+            await asyncio.sleep(_CHECK_SECONDS)
+
+    def _report(self) -> None:
+        self._context.telemetry.set_state(_PART, "restoring" if self.is_stale() else "running")
+
+
+def _behind(number: int) -> RequestError:
+    message = f"ledger-{number} and the market are too far apart to agree on one moment; try again"
+    return RequestError(503, "ledger_behind", message)

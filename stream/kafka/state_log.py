@@ -1,0 +1,202 @@
+"""A worker's state as a log of deltas in one Kafka partition.
+
+Each transaction appends the rows that it changed. Once the log is several times the size of the
+state, a sweep writes every row again, a slice in each transaction, and all that came before the
+sweep is deleted. So the log, and the time to read it, follow the size of the state and not its
+history, whenever the broker's own cleaner runs.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import msgspec
+from aiokafka import TopicPartition
+from aiokafka.errors import OffsetOutOfRangeError
+from msgspec import Struct
+
+from processors.table import Row
+from schemas.refusal import SetupError
+from schemas.stored import Changes, Tables, encode
+from stream.kafka.chunks import Reassembler
+from stream.kafka.clients import Kafka
+from stream.kafka.ranges import read_range, span_of
+
+_GROWTH = 4  # the log's size over the state's, at which a sweep starts
+_SMALLEST_LOG = 2_000_000
+# The least that a sweep adds to a transaction, in bytes. Calls wait less behind a gentle one.
+_QUICK_SWEEP, _GENTLE_SWEEP = 200_000, 20_000
+_IDLE_CHANGES = 1_000  # bytes; the head alone
+_SLICE = 50  # rows
+_TRANSACTION_BYTES = 200  # a batch's header and a commit marker
+
+
+class Progress(Struct):
+    """How far a worker has come. Brokers forget idle groups' offsets, so they are kept here."""
+
+    offsets: dict[str, int] = {}  # "<topic>:<partition>" -> the next one to read
+    event_time: int = 0  # the latest event's,
+    event_wall: int = 0  # and the wall time at which it was taken
+    terms_wall: int = 0  # when the process started whose terms are in force
+    terms_from_file: bool = False
+
+
+class Delta(Struct):
+    number: int
+    begins_sweep: bool
+    ends_sweep: bool
+    progress: Progress
+    tables: Tables
+
+
+_decode = msgspec.json.Decoder(Delta).decode
+_NULL = msgspec.Raw(b"null")
+
+
+class StoredState:
+    """The state that a partition's records add up to."""
+
+    def __init__(self, topic: str, copy_rows: bool = False) -> None:
+        """Without `copy_rows`, each row keeps its whole delta in memory."""
+        self.tables: Tables = {}
+        self.progress = Progress()
+        self.number = 0
+        self.is_whole = False  # a full sweep has been read
+        self.floor = 0  # the offset at which that sweep began
+        self.log_bytes = 0
+        self._topic = topic
+        self._copy_rows = copy_rows
+        self._reassembler = Reassembler(topic)
+        self._sweep_start: int | None = None
+
+    def add(self, offset: int, key: bytes | None, value: bytes | None) -> Delta | None:
+        blob = self._reassembler.add(offset, key, value)
+        if blob is None:
+            return None
+        try:
+            delta = _decode(blob)
+        except msgspec.MsgspecError as error:
+            raise damaged(self._topic, f"offset {offset} cannot be read ({error})") from None
+        if self.number and delta.number != self.number + 1:
+            raise damaged(self._topic, f"a record before offset {offset} is missing")
+        if delta.begins_sweep:
+            self._sweep_start = self._reassembler.start
+            if delta.ends_sweep:
+                self.tables = {}
+        if delta.ends_sweep and self._sweep_start is not None:
+            self.is_whole, self.floor = True, self._sweep_start
+        self.number, self.progress = delta.number, delta.progress
+        self.log_bytes += len(blob) + _TRANSACTION_BYTES
+        for name, rows in delta.tables.items():
+            table = self.tables.setdefault(name, {})
+            table.update({k: row.copy() for k, row in rows.items()} if self._copy_rows else rows)
+            for deleted in [k for k, row in rows.items() if row == _NULL]:
+                del table[deleted]
+        return delta
+
+
+def damaged(topic: str, why: str) -> SetupError:
+    return SetupError(
+        f"the state in {topic} is damaged: {why}. Only Tazmin may write to this topic or delete "
+        "from it; see docs/operations.md for how to start again"
+    )
+
+
+async def restore(kafka: Kafka, partition: TopicPartition) -> StoredState:
+    """Call this after fencing, so that no earlier owner's transaction is still open."""
+    state = StoredState(partition.topic)
+    start, end = await span_of(kafka, partition)
+    try:
+        await read_range(
+            kafka, partition, start, end, lambda r: state.add(r.offset, r.key, r.value)
+        )
+    except OffsetOutOfRangeError:
+        raise TimeoutError("another worker trimmed the state as it was read") from None
+    if (start or state.number) and not state.is_whole:
+        raise damaged(partition.topic, f"records before offset {start} were deleted")
+    return state
+
+
+def snapshot(number: int, progress: Progress, tables: object) -> bytes:
+    """A delta that replaces the whole state."""
+    return _encode(number, True, True, progress, tables)
+
+
+def _encode(number: int, begins: bool, ends: bool, progress: Progress, changes: object) -> bytes:
+    # The rows are encoded here, and read back as Raw.
+    return encode(Delta(number, begins, ends, progress, changes))  # type: ignore[arg-type]
+
+
+class DeltaWriter:
+    """Writes the deltas, and decides when to sweep."""
+
+    def __init__(self, state: StoredState, sweep: Callable[[], Iterator[Row]]) -> None:
+        self.progress = state.progress
+        self.floor = state.floor  # all before this offset can be deleted
+        self._sweep = sweep
+        self._number = state.number
+        self._log_bytes = state.log_bytes
+        self._state_bytes = sum(
+            sum(map(len, table)) + sum(map(len, table.values())) for table in state.tables.values()
+        )
+        self._members: dict[str, list[bytes]] = {}  # of each table's JSON object
+        self._added = 0  # their bytes
+        self._rows: Iterator[Row] | None = None
+        self._sweep_start = 0
+        self._sweep_bytes = 0
+        self._bytes_before_sweep = 0
+        self._begins = self._ends = False
+
+    def is_sweeping(self) -> bool:
+        return self._rows is not None
+
+    def add(self, changes: Changes) -> None:
+        """Encode rows for the next delta now, while they are in the cache. Later ones win."""
+        for table, rows in changes.items():
+            if rows:
+                members = encode(rows)[1:-1]
+                self._members.setdefault(table, []).append(members)
+                self._added += len(members)
+
+    def delta(self, changes: Changes) -> bytes:
+        """These rows and those added before. Call `committed` before the next one."""
+        self.add(changes)
+        self._number += 1
+        is_long = self._log_bytes > max(_SMALLEST_LOG, _GROWTH * self._state_bytes)
+        self._begins = self._rows is None and (is_long or self._number == 1)
+        if self._begins:
+            self._rows, self._sweep_bytes = self._sweep(), 0
+            self._bytes_before_sweep = self._log_bytes
+        self._ends = self._rows is not None and self._sweep_on(self._rows)
+        tables = {
+            table: msgspec.Raw(b"".join([b"{", b",".join(members), b"}"]))
+            for table, members in self._members.items()
+        }
+        self._members, self._added = {}, 0
+        blob = _encode(self._number, self._begins, self._ends, self.progress, tables)
+        self._log_bytes += len(blob) + _TRANSACTION_BYTES
+        return blob
+
+    def _sweep_on(self, rows: Iterator[Row]) -> bool:
+        """Add about as much as has changed, so that the sweep keeps up. True at its end."""
+        is_late = self._log_bytes > (_GROWTH + 2) * self._state_bytes  # as after a cut sweep
+        least = _QUICK_SWEEP if is_late or self._added < _IDLE_CHANGES else _GENTLE_SWEEP
+        enough = self._added + max(self._added, least)
+        while self._added < enough or self._number == 1:  # a log must begin with a whole state
+            changes: Changes = {}
+            for table, key, value in islice(rows, _SLICE):
+                changes.setdefault(table, {})[key] = value
+            self._sweep_bytes -= self._added
+            self.add(changes)
+            self._sweep_bytes += self._added
+            if sum(map(len, changes.values())) < _SLICE:
+                return True
+        return False
+
+    def committed(self, offset: int) -> None:
+        """The delta was committed, starting at this offset."""
+        if self._begins:
+            self._sweep_start = offset
+        if self._ends:
+            self._rows, self.floor = None, self._sweep_start
+            self._state_bytes = self._sweep_bytes
+            self._log_bytes -= self._bytes_before_sweep
