@@ -37,10 +37,18 @@ class ScriptedUnderlying(NamedTuple):
     volatility: float  # a year's, for pricing its options
 
 
-PISTACHIO: Final = ScriptedUnderlying("pistachio", 5_400_000, 0.056, 0.041, 0.3)
-SAFFRON: Final = ScriptedUnderlying("saffron", 1_050_000, 0.09, 0.07, 0.35)
-KAHROBA: Final = ScriptedUnderlying("کهربا", 45_000, 0.085, 0.06, 0.3)
-SHETRAN: Final = ScriptedUnderlying("شتران", 2_760, -0.05, -0.04, 0.4)
+PISTACHIO: Final = ScriptedUnderlying(
+    "pistachio", opening=5_400_000, shock=0.056, closing=0.041, volatility=0.3
+)
+SAFFRON: Final = ScriptedUnderlying(
+    "saffron", opening=1_050_000, shock=0.09, closing=0.07, volatility=0.35
+)
+KAHROBA: Final = ScriptedUnderlying(
+    "کهربا", opening=45_000, shock=0.085, closing=0.06, volatility=0.3
+)
+SHETRAN: Final = ScriptedUnderlying(
+    "شتران", opening=2_760, shock=-0.05, closing=-0.04, volatility=0.4
+)
 
 
 class ScriptedSeries(NamedTuple):

@@ -133,9 +133,11 @@ def _compare(day: int, quote: PublishedQuote, context: ImportContext) -> Compari
     terms = context.rulebook.products[quote.product].on(day)
     formula = Formula(terms)
     if quote.is_future:
-        initial = required = formula.future(spot, 1, quote.size)
+        initial = required = formula.future(total=spot, count=1, size=quote.size)
     else:
         is_call = quote.right == "call"
-        initial, required = formula.option(is_call, quote.strike, quote.size, spot, quote.price)
+        initial, required = formula.option(
+            is_call=is_call, strike=quote.strike, size=quote.size, spot=spot, mark=quote.price
+        )
     ours = zip(FIGURES, (initial, required, formula.minimum(required)), strict=True)
     return Comparison(day, quote, terms, {f: rials for f, rials in ours if getattr(quote, f)})

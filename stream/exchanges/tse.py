@@ -22,7 +22,7 @@ class Chain:
     )  # each with where it stood
 
 
-def _price(close: int, open_interest: int, trades: int) -> int:
+def _price(close: int, *, open_interest: int, trades: int) -> int:
     """A series that has never traded shows a close of 1, which is no price."""
     return 0 if close == 1 and not open_interest and not trades else close
 
@@ -48,7 +48,7 @@ def read_chain(found: RecognisedPart, context: ImportContext) -> Chain:
                 first_day=cells.day("first_day"),
                 underlying=cells.text("underlying", needed=True),
                 underlying_price=cells.whole("underlying_price"),
-                price=_price(close, open_interest, cells.whole("trade_count")),
+                price=_price(close, open_interest=open_interest, trades=cells.whole("trade_count")),
                 open_interest=open_interest,
             )
             if cells.has("date"):
@@ -79,7 +79,9 @@ def read_market_watch(found: RecognisedPart, context: ImportContext) -> Chain:
                     first_day=row.day("beginDate"),
                     underlying=row.text("lval30_UA", needed=True),
                     underlying_price=row.whole("pClosing_UA"),
-                    price=_price(row.whole("pClosing" + side), open_interest, trades),
+                    price=_price(
+                        row.whole("pClosing" + side), open_interest=open_interest, trades=trades
+                    ),
                     open_interest=open_interest,
                 )
                 chain.quotes.append((place, quote))

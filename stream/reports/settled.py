@@ -29,7 +29,15 @@ class Settled:
     def __post_init__(self) -> None:
         live, daily = Window(self.terms, live=True), Window(self.terms, live=False)
         for arrival, trade in enumerate(self.trades):
-            self.tape.add(Print(trade.time, trade.sequence, arrival, trade.price, trade.quantity))
+            self.tape.add(
+                Print(
+                    time=trade.time,
+                    sequence=trade.sequence,
+                    arrival=arrival,
+                    price=trade.price,
+                    quantity=trade.quantity,
+                )
+            )
             self.live.append(self.tape.price(live))
         self.precise_live = four_decimals(*self.tape.mean(live))
         self.daily = self.tape.price(daily)

@@ -54,7 +54,18 @@ def test_past_the_limit_the_series_that_expire_last_are_left_out_and_counted():
     metrics, book = BookMetrics(), BookTotals()
     for number in range(MOST_SERIES + 2):
         expiry = "2021-01-01" if number < 2 else "2020-01-01"
-        book.rates[b"%d" % number] = Rate("", str(number), "p", "u", 9, 9, 7, False, 1, expiry)
+        book.rates[b"%d" % number] = Rate(
+            time="",
+            symbol=str(number),
+            product="p",
+            underlying="u",
+            initial=9,
+            required=9,
+            minimum=7,
+            estimated=False,
+            size=1,
+            expiry=expiry,
+        )
     metrics.shown = book
     value = metrics.registry.get_sample_value
     assert value("tazmin_omitted_series") == 2
