@@ -6,8 +6,9 @@ sweep is deleted. So the log, and the time to read it, follow the size of the st
 history, whenever the broker's own cleaner runs.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import Any, cast
 
 import msgspec
 from aiokafka import TopicPartition
@@ -28,6 +29,7 @@ _QUICK_SWEEP, _GENTLE_SWEEP = 200_000, 20_000
 _IDLE_CHANGES = 1_000  # bytes; the head alone
 _SLICE = 50  # rows
 _TRANSACTION_BYTES = 200  # a batch's header and a commit marker
+_NULL = msgspec.Raw(b"null")  # a deleted row
 
 
 class Progress(Struct):
@@ -47,51 +49,84 @@ class Delta(Struct):
     progress: Progress
     tables: Tables
 
+    def is_snapshot(self) -> bool:
+        """Whether it replaces the whole state."""
+        return self.begins_sweep and self.ends_sweep
 
-_decode = msgspec.json.Decoder(Delta).decode
-_NULL = msgspec.Raw(b"null")
+
+def _decoder(tables: Sequence[str] | None) -> Callable[[bytes], Delta]:
+    if tables is None:
+        return msgspec.json.Decoder(Delta).decode
+    # As fields of a struct, so that the other tables are skipped without an object for any row.
+    wanted = msgspec.defstruct("Wanted", [(name, dict[str, msgspec.Raw], {}) for name in tables])
+    partial = msgspec.defstruct("PartialDelta", [("tables", wanted)], bases=(Delta,))
+    decode = msgspec.json.Decoder(partial).decode
+
+    def decode_wanted(blob: bytes) -> Delta:
+        delta: Any = decode(blob)
+        delta.tables = msgspec.structs.asdict(delta.tables)
+        return cast(Delta, delta)
+
+    return decode_wanted
 
 
-class StoredState:
-    """The state that a partition's records add up to."""
+class DeltaReader:
+    """Turns one partition's records into deltas, and checks that none is missing."""
 
-    def __init__(self, topic: str, copy_rows: bool = False) -> None:
-        """Without `copy_rows`, each row keeps its whole delta in memory."""
-        self.tables: Tables = {}
-        self.progress = Progress()
-        self.number = 0
+    def __init__(self, topic: str, tables: Sequence[str] | None = None) -> None:
+        """With `tables`, every delta has those and no others."""
+        self.number = 0  # of the last delta
         self.is_whole = False  # a full sweep has been read
         self.floor = 0  # the offset at which that sweep began
         self.log_bytes = 0
         self._topic = topic
-        self._copy_rows = copy_rows
+        self._decode = _decoder(tables)
         self._reassembler = Reassembler(topic)
         self._sweep_start: int | None = None
 
-    def add(self, offset: int, key: bytes | None, value: bytes | None) -> Delta | None:
+    def read(self, offset: int, key: bytes | None, value: bytes | None) -> Delta | None:
+        """The delta that this record completes. Raises SetupError for a gap or a foreign record.
+
+        Each row keeps its whole delta in memory until it is copied.
+        """
         blob = self._reassembler.add(offset, key, value)
         if blob is None:
             return None
         try:
-            delta = _decode(blob)
+            delta = self._decode(blob)
         except msgspec.MsgspecError as error:
             raise damaged(self._topic, f"offset {offset} cannot be read ({error})") from None
         if self.number and delta.number != self.number + 1:
             raise damaged(self._topic, f"a record before offset {offset} is missing")
         if delta.begins_sweep:
             self._sweep_start = self._reassembler.start
-            if delta.ends_sweep:
-                self.tables = {}
         if delta.ends_sweep and self._sweep_start is not None:
             self.is_whole, self.floor = True, self._sweep_start
-        self.number, self.progress = delta.number, delta.progress
+        self.number = delta.number
         self.log_bytes += len(blob) + _TRANSACTION_BYTES
+        return delta
+
+
+class StoredState(DeltaReader):
+    """All that a partition's records add up to."""
+
+    def __init__(self, topic: str) -> None:
+        super().__init__(topic)
+        self.tables: Tables = {}
+        self.progress = Progress()
+
+    def add(self, offset: int, key: bytes | None, value: bytes | None) -> None:
+        delta = self.read(offset, key, value)
+        if delta is None:
+            return
+        if delta.is_snapshot():
+            self.tables = {}
+        self.progress = delta.progress
         for name, rows in delta.tables.items():
             table = self.tables.setdefault(name, {})
-            table.update({k: row.copy() for k, row in rows.items()} if self._copy_rows else rows)
+            table.update(rows)
             for deleted in [k for k, row in rows.items() if row == _NULL]:
                 del table[deleted]
-        return delta
 
 
 def damaged(topic: str, why: str) -> SetupError:

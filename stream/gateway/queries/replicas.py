@@ -5,26 +5,16 @@ replica keeps the rows that recent batches overwrote, and can go back to where a
 """
 
 from collections import deque
-from typing import Any, ClassVar, NamedTuple
-
-import msgspec
-from msgspec import Raw
+from typing import ClassVar, NamedTuple
 
 from processors.queries.snapshot import LEDGER_TABLES, MARKET_TABLES, Rows
 from schemas.stored import LedgerHead, MarketHead, ProductRow, decode
 from schemas.times import day_of
-from stream.kafka.chunks import Reassembler
-from stream.kafka.state_log import Delta, damaged
+from stream.kafka.state_log import DeltaReader
 
 _HISTORY_BYTES = 64 * 2**20
 _ROW_BYTES = 150  # a row's cost in memory, beside its text
 _DELETED = b"null"
-
-
-def _decoder(tables: tuple[str, ...]) -> msgspec.json.Decoder[Any]:
-    """Of a `Delta`. The tables left out are skipped without making an object of any row."""
-    wanted = msgspec.defstruct("Wanted", [(name, dict[str, Raw], {}) for name in tables])
-    return msgspec.json.Decoder(msgspec.defstruct("Part", [("tables", wanted)], bases=(Delta,)))
 
 
 class Replica:
@@ -36,34 +26,21 @@ class Replica:
         self.is_whole = start == 0
         self.batches = 0
         self.partitions = 0
-        self._topic = topic
-        self._reassembler = Reassembler(topic)
-        self._decode = _decoder(self.tables).decode
-        self._number = 0
-        self._saw_sweep_begin = False
+        self._reader = DeltaReader(topic, self.tables)
 
     def add(self, offset: int, key: bytes | None, value: bytes | None) -> None:
         """Raises SetupError for a log that is not ours, or has a gap."""
         self.offset = offset + 1
-        blob = self._reassembler.add(offset, key, value)
-        if blob is None:
+        delta = self._reader.read(offset, key, value)
+        if delta is None:
             return
-        try:
-            delta = self._decode(blob)
-        except msgspec.MsgspecError as error:
-            raise damaged(self._topic, f"offset {offset} cannot be read ({error})") from None
-        if self._number and delta.number != self._number + 1:
-            raise damaged(self._topic, f"a record before offset {offset} is missing")
-        self._number = delta.number
         changes: Rows = {}
-        for name in self.tables:
-            rows = getattr(delta.tables, name)
+        for name, rows in delta.tables.items():
             # A Raw would keep its whole delta in memory.
             changes[name] = dict(zip(rows, map(bytes, rows.values()), strict=True))
-            if delta.begins_sweep and delta.ends_sweep:  # it replaces the whole state
+            if delta.is_snapshot():
                 changes[name] |= dict.fromkeys(self.rows[name].keys() - rows.keys(), _DELETED)
-        self._saw_sweep_begin |= delta.begins_sweep
-        self.is_whole |= self._saw_sweep_begin and delta.ends_sweep
+        self.is_whole |= self._reader.is_whole
         self._apply(changes)
 
     def _apply(self, changes: Rows) -> None:

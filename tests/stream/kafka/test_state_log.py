@@ -7,7 +7,7 @@ import pytest
 
 from schemas.refusal import SetupError
 from stream.kafka import chunks
-from stream.kafka.state_log import DeltaWriter, StoredState
+from stream.kafka.state_log import DeltaReader, DeltaWriter, Progress, StoredState, snapshot
 
 
 class Log:
@@ -73,3 +73,15 @@ def test_a_missing_delta_is_an_error():
     del log.records[1]
     with pytest.raises(SetupError, match="a record before offset 2 is missing"):
         log.read()
+
+
+def test_a_reader_of_some_tables_gets_those_alone_with_the_same_checks():
+    def record(number):
+        tables = {"wanted": {"a": number}, "skipped": ["not", "even", "a", "table"]}
+        (chunk,) = chunks.split(snapshot(number, Progress(), tables))
+        return number, *chunk
+
+    reader = DeltaReader("state", ["wanted", "absent"])
+    assert reader.read(*record(1)).tables == {"wanted": {"a": msgspec.Raw(b"1")}, "absent": {}}
+    with pytest.raises(SetupError, match="a record before offset 3 is missing"):
+        reader.read(*record(3))
