@@ -1,86 +1,11 @@
-"""The `tazmin` command."""
+"""The `tazmin` command: runs one of `stream/commands`, and turns its errors into an exit status."""
 
 import io
-import os
 import sys
 import traceback
-from collections.abc import Callable
-from functools import wraps
-from importlib.metadata import version as installed_version
-from typing import Annotated, Any
 
-import typer
-
-from schemas.refusal import SetupError
 from schemas.text import printable
-from stream.commands import (
-    demo,
-    explain,
-    import_,
-    publish,
-    reconcile,
-    redrive,
-    repartition,
-    replay,
-    run,
-    settle,
-    what_if,
-)
-from stream.commands.options import CANNOT_RUN
-
-COMMANDS: dict[str, Callable[..., None]] = {
-    "demo": demo.command,
-    "run": run.command,
-    "replay": replay.command,
-    "publish": publish.command,
-    "settle": settle.command,
-    "import": import_.command,
-    "reconcile": reconcile.command,
-    "explain": explain.command,
-    "what-if": what_if.command,
-    "redrive": redrive.command,
-    "repartition": repartition.command,
-}
-
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-
-def _may_be_cut_short(command: Callable[..., None]) -> Callable[..., None]:
-    """As by `| head`. Typer would exit with 1, which here means that input was refused."""
-
-    @wraps(command)
-    def guarded(**options: Any) -> None:
-        try:
-            command(**options)
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-    return guarded
-
-
-for _name, _command in COMMANDS.items():
-    app.command(_name)(_may_be_cut_short(_command))
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"tazmin {installed_version('tazmin')}")
-        raise typer.Exit
-
-
-@app.callback()
-def tazmin(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Settlement prices, margins and margin calls for IME and TSE derivatives."""
+from stream.commands.exits import BUG, CANNOT_RUN, discard_output, setup_error_in
 
 
 def main() -> None:
@@ -88,11 +13,29 @@ def main() -> None:
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app(prog_name="tazmin")
-    except SetupError as error:
-        lines = [printable(line) for line in str(error).split("\n")]
+        try:
+            from stream.commands.app import app  # here, since an import can fail too
+
+            app(prog_name="tazmin")
+        finally:
+            _flush()
+    except (SystemExit, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a stray CancelledError is no Exception
+        if (setup_error := setup_error_in(error)) is None:
+            traceback.print_exc()
+            sys.exit(BUG)
+        lines = [printable(line) for line in str(setup_error).split("\n")]
         print("tazmin: " + "\n".join(lines), file=sys.stderr)
         sys.exit(CANNOT_RUN)
-    except Exception:
-        traceback.print_exc()
-        sys.exit(CANNOT_RUN)
+
+
+def _flush() -> None:
+    """Now, while a failure can still choose the status."""
+    try:
+        if sys.stdout is not None:  # as when it was closed before the start
+            sys.stdout.flush()
+    except OSError as error:
+        discard_output()
+        if not isinstance(error, BrokenPipeError):
+            raise

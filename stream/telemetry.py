@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Literal
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.registry import Collector
+
+from stream.bugs import bug_counts
 
 # A standby holds no work, and is as ready as a running worker.
 State = Literal["connecting", "standby", "restoring", "running", "failed"]
@@ -27,6 +29,15 @@ class _Readiness(Collector):
         yield family
 
 
+class _Bugs(Collector):
+    def collect(self) -> Iterator[CounterMetricFamily]:
+        help = "Unexpected errors. The log has each one's traceback."
+        family = CounterMetricFamily("tazmin_bugs", help, labels=["component"])
+        for component, count in bug_counts.items():
+            family.add_metric([component], count)
+        yield family
+
+
 class Telemetry:
     """A worker is named `market` or `ledger-<partition>`."""
 
@@ -34,6 +45,7 @@ class Telemetry:
         self.states: dict[str, State] = {}
         self.registry = registry = CollectorRegistry()
         registry.register(_Readiness(self.states))
+        registry.register(_Bugs())
         ProcessCollector(namespace="tazmin", registry=registry)
         worker = ["worker"]
         self.events = Counter(

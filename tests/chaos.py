@@ -17,8 +17,8 @@ from pprint import pformat
 
 import orjson
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import KafkaError
 
-from stream.kafka.clients import BROKER_ERRORS
 from tests.rig import QUICK, Broker, Site, until
 from tests.simulated import simulated_week
 from tests.support import facts, of, run, states
@@ -165,7 +165,7 @@ async def undisturbed(site, events):
 
 async def results(site, last_states):
     await site.caught_up(300)
-    with suppress(TimeoutError, *BROKER_ERRORS):  # margins that only prices moved follow shortly
+    with suppress(OSError, KafkaError):  # margins that only prices moved follow shortly
 
         async def are_sent():
             return states(await site.messages("rates", "margins")) == last_states

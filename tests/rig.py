@@ -11,16 +11,18 @@ import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
+from textwrap import dedent
 
 import orjson
 from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic
 
 from schemas.messages import TOPICS
-from stream.kafka.clients import BROKER_ERRORS, Kafka
+from stream.kafka.clients import Kafka
 from stream.kafka.outgoing import Batches
 from stream.kafka.ranges import read_range, span_of
 from stream.kafka.topics import Topics, create_missing, partition_counts
+from stream.retry import is_passing
 from stream.settings import Settings
 
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry
@@ -113,6 +115,13 @@ async def until(condition, timeout=60, what="a condition"):
         await asyncio.sleep(0.1)
 
 
+def entry_point(prelude=None):
+    """Python's arguments for `tazmin`."""
+    if prelude is None:
+        return ["-m", "stream"]
+    return ["-c", f"{dedent(prelude)}\nfrom stream.cli import main\nmain()"]
+
+
 class Site:
     """One deployment: a prefix of its own on a broker, and the processes that serve it."""
 
@@ -130,8 +139,9 @@ class Site:
         values = self.values | settings
         return {f"TAZMIN_{name.upper()}": str(value) for name, value in values.items()}
 
-    def start(self, role="all", config=None, **settings):
-        command = [self._python or sys.executable, "-m", "stream", "run", "--role", role]
+    def start(self, role="all", config=None, prelude=None, **settings):
+        """`prelude` is code that the process runs first, to plant a fault."""
+        command = [self._python or sys.executable, *entry_point(prelude), "run", "--role", role]
         env = os.environ | self.env(**{"http": "127.0.0.1:0"} | settings)
         if not self._python:
             env["PYTHONPATH"] = str(ROOT)
@@ -200,7 +210,9 @@ class Site:
                     return await self._has_read("market", self.topics.inputs) and (
                         not ledgers or await self._has_read("ledger", [self.topics.journal])
                     )
-            except BROKER_ERRORS:
+            except Exception as error:
+                if not is_passing(error):
+                    raise
                 return False
 
         await until(check, timeout, "the daemon to catch up")

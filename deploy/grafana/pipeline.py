@@ -28,6 +28,7 @@ def pipeline() -> Dashboard:
 
     chosen, latency = 'worker=~"$worker"', "event_to_call_seconds"
     ready = f"min by (instance) ({metric('component_ready')})"
+    recent_bugs = f"increase({metric('bugs_total')}[10m])"
     return board(
         "Pipeline",
         "Is the engine running, and is it keeping up?",
@@ -106,6 +107,14 @@ def pipeline() -> Dashboard:
                 {"{{worker}}": quantile(0.99, "commit_duration_seconds", by="le, worker")},
                 "s",
                 limits=above((5, "red")),
+            ),
+            chart(
+                "Bugs",
+                "Unexpected errors in the last ten minutes. The log has each one's traceback.",
+                {"{{component}}": f"round(sum by (component) ({recent_bugs}))"},
+                "short",
+                24,
+                limits=above((1, "red")),
             ),
             listing(
                 "Workers",

@@ -172,3 +172,20 @@ tests:
           - {labels: '{alertname="TazminInputRefused"}', value: 1}
           - {labels: '{alertname="TazminFiguresInDoubt"}', value: 1}
       - {expr: *firing, eval_time: 15m}
+
+  - name: one bug fires, even from before the first scrape, and then clears
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_bugs_total{job="tazmin",instance="a",component="http"}', values: 0x40}
+      - {series: 'tazmin_bugs_total{job="tazmin",instance="a",component="mqtt"}', values: 1x40}
+      - series: 'tazmin_bugs_total{job="tazmin",instance="a",component="ledger"}'
+        values: 0x19 1x20
+    promql_expr_test:
+      - expr: &bugs 'count by (alertname, component) (ALERTS{alertstate="firing"})'
+        eval_time: 1m
+        exp_samples: [{labels: '{alertname="TazminBugHit",component="mqtt"}', value: 1}]
+      - {expr: *bugs, eval_time: 15m}
+      - expr: *bugs
+        eval_time: 21m
+        exp_samples: [{labels: '{alertname="TazminBugHit",component="ledger"}', value: 1}]

@@ -62,6 +62,15 @@ groups:
         annotations:
           summary: "{{ $labels.worker }} keeps starting over. Its log says why."
 
+      # `increase` misses a bug from before the first scrape, so a new series above 0 counts too.
+      - alert: TazminBugHit
+        expr: >
+          increase(tazmin_bugs_total[10m]) > 0
+          or (tazmin_bugs_total > 0 unless last_over_time(tazmin_bugs_total[1h] offset 10m))
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.component }} on {{ $labels.instance }} hit a bug. Its log has the traceback."
+
       - alert: TazminStalled
         expr: >
           max by (job, worker) (tazmin_lag_records) > 0
@@ -111,7 +120,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: The MQTT feed of {{ $labels.instance }} keeps starting over. Its log says why.
+          summary: The MQTT bridge of {{ $labels.instance }} keeps starting over. Its log says why.
 
       - alert: TazminMqttBehind
         expr: sum by (job) (tazmin_mqtt_lag_records) > 1000

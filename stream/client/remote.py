@@ -1,7 +1,6 @@
 """Asks a daemon's gateway, for `tazmin explain` and `tazmin what-if`."""
 
 import http.client
-import time
 from contextlib import closing
 from typing import Any
 from urllib.parse import quote, urlsplit
@@ -18,10 +17,10 @@ from schemas.queries import (
     WhatIf,
 )
 from schemas.refusal import Refusal, SetupError
+from stream.retry import attempts
 from stream.settings import Settings, split_address
 
 _CONNECT_SECONDS = 10
-_PATIENCE_SECONDS = 10  # with a daemon that is starting or catching up
 _PASSING = ("not_ready", "ledger_behind")
 _EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # as in a file shared with the daemon
 
@@ -43,8 +42,7 @@ class DaemonClient:
         return answer
 
     def _ask(self, path: str, body: bytes | None, kind: Any) -> Any:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while True:
+        for _ in attempts():
             status, text = self._exchange(path, body)
             try:
                 if status == 200:
@@ -53,9 +51,8 @@ class DaemonClient:
             except (msgspec.MsgspecError, UnicodeError):
                 why = f"what answers at {self._address} is not Tazmin (HTTP {status})"
                 raise SetupError(f"{why}; name the daemon with --http HOST:PORT") from None
-            if problem.reason not in _PASSING or time.monotonic() > deadline:
+            if problem.reason not in _PASSING:
                 break
-            time.sleep(0.25)
         if problem.reason == "unknown_account":
             raise UnknownAccount(problem.message)
         if status in (400, 422):

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from stream.commands.options import REFUSED, ConfigFile, configure
+from stream.commands.exits import REFUSED
+from stream.commands.options import ConfigFile, configure
 from stream.files import options as flags
 
 

@@ -1,4 +1,4 @@
-"""Flags that several commands share, and the exit statuses."""
+"""Flags that several commands share."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,9 +7,6 @@ import typer
 
 from schemas.refusal import SetupError
 from stream.settings import Config, load_config
-
-REFUSED = 1  # some input was refused
-CANNOT_RUN = 2
 
 ConfigFile = Annotated[
     Path | None, typer.Option("--config", metavar="FILE", help="A TOML file of settings and terms.")

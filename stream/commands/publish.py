@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import typer
 
-from stream.commands.options import REFUSED, ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.commands.exits import REFUSED
+from stream.commands.options import ConfigFile, Kafka, Overrides, Prefix, configure
 from stream.files import options as reading
 
 

@@ -5,7 +5,8 @@ import typer
 
 from schemas.refusal import Reason, SetupError
 from schemas.text import printable, quoted
-from stream.commands.options import REFUSED, AsJson, ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.commands.exits import REFUSED
+from stream.commands.options import AsJson, ConfigFile, Kafka, Overrides, Prefix, configure
 
 if TYPE_CHECKING:
     from schemas.messages import Reject

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from stream.commands.exits import BUG, setup_error_in
 from stream.commands.options import ConfigFile, Kafka, Overrides, Prefix, configure
 
 
@@ -22,10 +23,21 @@ def command(
 ) -> None:
     """Run the daemon. It creates missing topics, and stops cleanly on SIGTERM."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the daemon takes it over
-    from stream.daemon import run_daemon
+    from stream.bugs import report_bug
     from stream.logs import configure_logs
-    from stream.loop import run
 
     loaded = configure(config, overrides, kafka=kafka, prefix=prefix, role=role, http=http)
     configure_logs(loaded.settings)
-    run(run_daemon(loaded))
+    try:
+        from stream.daemon import run_daemon
+        from stream.loop import run
+
+        is_clean = run(run_daemon(loaded))
+    except (SystemExit, KeyboardInterrupt):
+        raise
+    except BaseException as error:
+        if setup_error_in(error):
+            raise
+        report_bug("daemon", "the daemon stops", error)  # the log scrubs secrets
+        is_clean = False
+    raise typer.Exit(0 if is_clean else BUG)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import repeat
+from traceback import walk_tb
 from typing import Any, BinaryIO
 
 from openpyxl import load_workbook
@@ -71,6 +72,9 @@ def _intact(name: str) -> Iterator[None]:
     except SetupError:
         raise
     except Exception as error:  # a damaged file fails anywhere in zipfile, expat or openpyxl
+        *_, (frame, _) = walk_tb(error.__traceback__)
+        if frame.f_globals is globals() and not isinstance(error, OSError):
+            raise  # but not in our own code
         cause = f"is damaged or is not an xlsx workbook ({quoted(error)})"
         raise SetupError(f"{name} {cause}; save it again as xlsx or CSV") from None
 

@@ -4,7 +4,6 @@ import asyncio
 import time
 
 from schemas.queries import Health
-from stream.kafka.clients import BROKER_ERRORS
 from stream.kafka.context import DaemonContext
 
 _PROBE_SECONDS = 1
@@ -50,21 +49,17 @@ class HealthMonitor:
         return Health(not problems, problems, dict(sorted(parts.items())))
 
     async def run(self) -> None:
-        """Asks the broker itself: an idle worker takes a whole time-out to miss it."""
-        while True:
+        """Asks the broker until it fails: an idle worker takes a whole time-out to miss it."""
+        async with self._kafka.admin() as admin:
             try:
-                async with self._kafka.admin() as admin:
-                    try:
-                        while True:
-                            async with asyncio.timeout(min(_ANSWER_SECONDS, self._kafka.timeout)):
-                                await admin.describe_cluster()
-                            self._is_reachable = True
-                            self._note_failures()
-                            await asyncio.sleep(_PROBE_SECONDS)
-                    finally:  # before the client closes, which is slow while the broker is down
-                        self._is_reachable, self._failed_at = False, {}
-            except BROKER_ERRORS:
-                await asyncio.sleep(_PROBE_SECONDS)
+                while True:
+                    async with asyncio.timeout(min(_ANSWER_SECONDS, self._kafka.timeout)):
+                        await admin.describe_cluster()
+                    self._is_reachable = True
+                    self._note_failures()
+                    await asyncio.sleep(_PROBE_SECONDS)
+            finally:  # before the client closes, which is slow while the broker is down
+                self._is_reachable, self._failed_at = False, {}
 
     def _note_failures(self) -> None:
         self._failed_at = {

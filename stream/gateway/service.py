@@ -1,29 +1,25 @@
 """What a process runs beside the engine. Whatever fails here starts again, and stops nothing."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any
 
-from schemas.refusal import SetupError
+from stream.bugs import Component
 from stream.gateway.health import HealthMonitor
 from stream.gateway.http.access import Access, is_loopback
 from stream.gateway.http.routes import Routes
 from stream.gateway.http.server import bind, serving
 from stream.gateway.metrics.reader import BookMetrics, run_book_metrics
-from stream.gateway.mqtt.bridge import run_mqtt
-from stream.gateway.mqtt.connection import client_options
-from stream.gateway.mqtt.topics import MqttTopics
+from stream.gateway.mqtt.bridge import MqttBridge
 from stream.gateway.queries.runner import QueryRunner
 from stream.gateway.queries.view import BookView
-from stream.kafka.clients import BROKER_ERRORS
 from stream.kafka.context import DaemonContext
 from stream.logs import log
+from stream.retry import GATEWAY, Retry
+from stream.tasks import first_of
 
-_RETRY_SECONDS = 1
-_LONGEST_RETRY_SECONDS = 30
-_STOP_SECONDS = 5
-
-Part = Callable[[], Awaitable[None]]
+Part = Callable[[], Coroutine[Any, Any, None]]  # it runs until it is cancelled
 
 
 class Gateway:
@@ -39,8 +35,7 @@ class Gateway:
         monitor = HealthMonitor(context, stop)
         self._routes = Routes(Access(settings.http_token, on_loopback), monitor)
         self._routes.registries.append(context.telemetry.registry)
-        self._endless: dict[str, Part] = {"health": monitor.run}  # these are cancelled
-        self._stoppable: dict[str, Part] = {}  # and these return once `stop` is set
+        self._parts: list[Part] = [_quietly_retried("health", monitor.run)]
         if settings.role in ("all", "gateway"):
             self._add_book_parts(context)
 
@@ -49,13 +44,10 @@ class Gateway:
         self._routes.runner = QueryRunner(view)
         self._routes.registries.append(book.registry)
         self._routes.account_registries.append(book.account_registry)
-        self._endless["queries"] = view.run
-        self._stoppable["metrics"] = lambda: run_book_metrics(context, book, self._stop)
+        self._parts.append(_quietly_retried("queries", view.run))
+        self._parts.append(lambda: run_book_metrics(context, book))
         if settings.mqtt:
-            # Wrong settings stop the start, while there is no engine yet to stop.
-            client_options(settings, settings.mqtt)
-            MqttTopics(settings)
-            self._stoppable["mqtt"] = lambda: run_mqtt(context, self._stop)
+            self._parts.append(MqttBridge(context, settings.mqtt).run)
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
@@ -64,30 +56,9 @@ class Gateway:
 
     async def run(self) -> None:
         """Call once the broker has answered. Returns soon after `stop` is set."""
-        endless = [asyncio.create_task(self._keep(*part)) for part in self._endless.items()]
-        stoppable = [asyncio.create_task(self._keep(*part)) for part in self._stoppable.items()]
-        try:
-            await self._stop.wait()
-            for task in endless:
-                task.cancel()
-            await asyncio.wait(endless + stoppable, timeout=_STOP_SECONDS)
-        finally:
-            for task in endless + stoppable:
-                task.cancel()
+        await first_of("daemon", self._stop.wait(), *(part() for part in self._parts))
 
-    async def _keep(self, name: str, part: Part) -> None:
-        pause = _RETRY_SECONDS
-        while not self._stop.is_set():
-            try:
-                await part()
-            except BROKER_ERRORS as error:
-                log.debug("starting over", part=name, error=repr(error))
-                pause = _RETRY_SECONDS
-            except SetupError as error:
-                log.error("cannot run", part=name, error=str(error))
-                pause = _LONGEST_RETRY_SECONDS
-            except Exception:
-                log.exception("bug: starting over", part=name)
-                pause = min(2 * pause, _LONGEST_RETRY_SECONDS)
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._stop.wait(), pause)
+
+def _quietly_retried(component: Component, part: Part) -> Part:
+    retry = Retry(component, GATEWAY, "starting over", part=component)
+    return lambda: retry.forever(part, quiet=True)

@@ -3,31 +3,25 @@
 import asyncio
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Coroutine
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import IllegalOperation, KafkaError
 
 from schemas.refusal import SetupError
+from stream.kafka.aiokafka_private import connections_of, skip_record_copies
+from stream.retry import is_passing
 from stream.settings import Settings
 
 T = TypeVar("T")
 
-# After any of these the outcome is unknown. A dead producer raises AssertionError, or
-# IllegalOperation if it was fenced between two sends.
-BROKER_ERRORS = (KafkaError, TimeoutError, OSError, AssertionError, IllegalOperation)
 BATCH_BYTES = 900_000
 _CLOSE_SECONDS = 2
 _owned: ContextVar[set[asyncio.Task[Any]] | None] = ContextVar("owned", default=None)
 
-# Copying each record into a ConsumerRecord is half the cost of reading it. Without the copy it has
-# the same offset, timestamp, key, value and headers, but no topic or partition. Should aiokafka
-# rename this private method, reading is only slower.
-PartitionRecords._consumer_record = lambda _self, _partition, record: record
+skip_record_copies()
 
 
 class Kafka:
@@ -157,6 +151,10 @@ async def _stop(client: Any, tasks: set[asyncio.Task[Any]]) -> None:
         await asyncio.wait(left, timeout=0.05)
     if stopping.done() and not stopping.cancelled() and stopping.exception() is None:
         return
-    with suppress(*BROKER_ERRORS, asyncio.CancelledError):
-        connections = client.client if hasattr(client, "client") else client._client
-        await asyncio.wait_for(connections.close(), _CLOSE_SECONDS)
+    try:
+        await asyncio.wait_for(connections_of(client).close(), _CLOSE_SECONDS)
+    except asyncio.CancelledError:
+        pass  # that of a task cancelled above, which `close` awaits
+    except Exception as error:
+        if not is_passing(error):
+            raise

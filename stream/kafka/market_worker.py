@@ -17,8 +17,9 @@ from stream.kafka.fetching import InputFetcher
 from stream.kafka.merge import InputQueue, earliest, take_some
 from stream.kafka.state_log import StoredState, damaged
 from stream.kafka.topics import check_partitions
-from stream.kafka.worker import StartOver, Worker, offset_key
+from stream.kafka.worker import Worker, offset_key
 from stream.logs import log
+from stream.retry import StartOver
 
 # A transaction ends when the input is drained, or under a backlog at one of these.
 _BATCH_SECONDS = 1.0
@@ -161,6 +162,8 @@ class MarketWorker(Worker):
             queue = earliest(self.fetcher.queues)
             if queue and queue.head and queue.head.time < self.market.book.next_instant:
                 queue.poison_offsets.add(queue.head.position)
+                where = f"offset {queue.head.position} of {queue.topic} partition {queue.partition}"
+                raise RuntimeError(f"the market failed on {where}") from error
             raise RuntimeError("the market failed") from error
 
     def _pass_time(self) -> None:

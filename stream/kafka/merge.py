@@ -6,7 +6,7 @@ from processors.market.market import Market
 from schemas.records import Record
 from schemas.refusal import Refusal
 from schemas.times import NEVER
-from stream.logs import log
+from stream.bugs import report_bug
 
 REDRIVE_HEADER: Final = "tazmin-redrive"
 
@@ -62,8 +62,15 @@ class InputQueue:
             try:
                 record.parse(self._default_type, now)
                 return
-            except Exception:
-                log.exception("bug: cannot parse", topic=self.topic, offset=record.position)
+            except Exception as error:
+                report_bug(
+                    "market",
+                    "cannot parse",
+                    error,
+                    topic=self.topic,
+                    partition=self.partition,
+                    offset=record.position,
+                )
         record.refusal = Refusal("internal_error", "the record set off a bug; see the log")
 
 

@@ -1,14 +1,17 @@
 """For commands that talk to the broker once and end."""
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from schemas.refusal import SetupError
-from stream.kafka.clients import BROKER_ERRORS, Kafka
+from stream.kafka.clients import Kafka
 from stream.kafka.topics import Topics
 from stream.loop import run
+from stream.retry import is_passing
 from stream.settings import Settings
+from stream.tasks import unhandled_bug
 
 T = TypeVar("T")
 
@@ -20,16 +23,27 @@ def run_once(
     for noisy in ("aiokafka", "asyncio"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL + 1)
     kafka = Kafka(settings)
+    bugs: list[BaseException] = []
+
+    def keep_bug(_loop: object, details: dict[str, Any]) -> None:
+        if (bug := unhandled_bug(details)) is not None:
+            bugs.append(bug)
 
     async def main() -> T:
+        asyncio.get_running_loop().set_exception_handler(keep_bug)
+        is_connected = False
         try:
             async with kafka.admin():
-                pass
-        except BROKER_ERRORS:
-            raise SetupError(kafka.unreachable()) from None
-        try:
+                is_connected = True
             return await work(kafka, Topics(settings))
-        except BROKER_ERRORS as error:
-            raise SetupError(f"the broker failed ({error!r}). {if_cut_off}") from None
+        except Exception as error:
+            if not is_passing(error):
+                raise
+            failed = f"the broker failed ({error!r}). {if_cut_off}"
+            raise SetupError(failed if is_connected else kafka.unreachable()) from None
 
-    return run(main())
+    try:
+        return run(main())
+    finally:
+        if bugs:
+            raise BaseExceptionGroup("tasks failed, and nothing awaited them", bugs)

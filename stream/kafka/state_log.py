@@ -21,6 +21,7 @@ from schemas.stored import Changes, Tables, encode
 from stream.kafka.chunks import Reassembler
 from stream.kafka.clients import Kafka
 from stream.kafka.ranges import read_range, span_of
+from stream.retry import StartOver
 
 _GROWTH = 4  # the log's size over the state's, at which a sweep starts
 _SMALLEST_LOG = 2_000_000
@@ -145,7 +146,7 @@ async def restore(kafka: Kafka, partition: TopicPartition) -> StoredState:
             kafka, partition, start, end, lambda r: state.add(r.offset, r.key, r.value)
         )
     except OffsetOutOfRangeError:
-        raise TimeoutError("another worker trimmed the state as it was read") from None
+        raise StartOver("another worker trimmed the state as it was read") from None
     if (start or state.number) and not state.is_whole:
         raise damaged(partition.topic, f"records before offset {start} were deleted")
     return state

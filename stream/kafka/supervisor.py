@@ -6,84 +6,91 @@ rebalance, and all restoring is done outside the group's callbacks, where heartb
 
 import asyncio
 import gc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import GroupAuthorizationFailedError, InvalidSessionTimeoutError
 
 from schemas.refusal import SetupError
-from stream.kafka.clients import BROKER_ERRORS
+from stream.bugs import Component
 from stream.kafka.context import DaemonContext
+from stream.kafka.groups import RebalanceListener, group_member
 from stream.kafka.topics import create_missing
-from stream.kafka.worker import StartOver, Worker
+from stream.kafka.worker import Worker
 from stream.logs import log
+from stream.retry import CONNECTING, WORKER, Retry
+from stream.tasks import cancel, running
+from stream.telemetry import Telemetry
 
-_HEARTBEAT_SECONDS = 0.5
 _STOP_SECONDS = 10
 
 
-class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    """aiokafka swallows what a listener raises, so this one only takes notes."""
+class _Membership(RebalanceListener):
+    """It only takes notes."""
 
-    def __init__(self, consumer: AIOKafkaConsumer) -> None:
+    def __init__(self, role: Component, consumer: AIOKafkaConsumer) -> None:
+        super().__init__(role)
         self.partitions: set[int] | None = None  # None during a rebalance
         self._consumer = consumer
 
-    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+    async def revoked(self) -> None:
         self.partitions = None
 
-    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
-        self._consumer.pause(*assigned)  # each worker reads for itself
-        self.partitions = {partition.partition for partition in assigned}
+    def assigned(self, partitions: Collection[TopicPartition]) -> None:
+        self._consumer.pause(*partitions)  # each worker reads for itself
+        self.partitions = {partition.partition for partition in partitions}
 
 
 class _Restarter:
-    """Starts a partition's worker again whenever it fails."""
+    """Starts a partition's worker again whenever it fails. Only a SetupError ends its task."""
 
-    def __init__(self, make: Callable[[], Worker], is_ours: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        telemetry: Telemetry,
+        role: Component,
+        name: str,
+        make: Callable[[], Worker],
+        is_ours: Callable[[], bool],
+    ) -> None:
+        self._telemetry = telemetry
+        self._role = role
+        self._name = name
         self._make = make
         self._is_ours = is_ours
         self._worker: Worker | None = None
         self._stopping = False
         self.task = asyncio.create_task(self._run())
 
+    def _is_running(self) -> bool:
+        return self._telemetry.states.get(self._name) == "running"
+
     async def _run(self) -> None:
-        last_error = ""
+        retry = Retry(self._role, WORKER, "starting over from the last commit", worker=self._name)
         while not self._stopping:
-            worker = self._worker = self._make()
-            name, telemetry = worker.name, worker.telemetry
             try:
-                await worker.run()
-            except SetupError:
-                raise
-            except (*BROKER_ERRORS, StartOver) as error:
-                text = f"{type(error).__name__}: {error}".removesuffix(": ")
-                if text != last_error or telemetry.states.get(name) == "running":
-                    log.warning("starting over from the last commit", worker=name, error=text)
-                last_error = text
-            except Exception:
-                log.exception("bug: starting over from the last commit", worker=name)
-            else:
+                self._worker = self._make()
+                await self._worker.run()
                 return
-            telemetry.failures.labels(name).inc()
-            telemetry.set_worker_state(name, "failed")
-            worker = self._worker = None  # type: ignore[assignment]
+            except Exception as error:
+                if self._is_running():
+                    retry.recovered()
+                retry.failed(error)
+            self._telemetry.failures.labels(self._name).inc()
+            self._telemetry.set_worker_state(self._name, "failed")
+            self._worker = None
             gc.unfreeze()
             gc.collect()
-            # A zombie learns within a heartbeat that it is one. It must not fence its successor.
-            await asyncio.sleep(3 * _HEARTBEAT_SECONDS)
-            while not self._is_ours():
+            await retry.wait()
+            while not self._is_ours():  # or it would fence its successor
                 await asyncio.sleep(0.1)
 
     async def stop(self) -> None:
         """Let a running worker end its transaction, so that no reader has to wait it out."""
         self._stopping = True
-        worker = self._worker
-        if worker is not None and worker.telemetry.states.get(worker.name) == "running":
-            worker.stopping = True
+        if self._worker is not None and self._is_running():
+            self._worker.stopping = True
             await asyncio.wait([self.task], timeout=_STOP_SECONDS)
-        self.task.cancel()
-        await asyncio.wait([self.task])
+        await cancel(self._role, [self.task])
         self._worker = None
         gc.unfreeze()
 
@@ -92,7 +99,7 @@ class Supervisor:
     def __init__(
         self,
         context: DaemonContext,
-        role: str,
+        role: Component,
         topic: str,
         name: Callable[[int], str],
         make: Callable[[int], Worker],
@@ -108,7 +115,9 @@ class Supervisor:
     async def run(self, stop: asyncio.Event) -> None:
         """Returns once `stop` is set. Raises SetupError for what only an operator can mend."""
         telemetry, group = self._context.telemetry, f"{self._role}-group"
-        last_error = ""
+        retry = Retry(
+            self._role, CONNECTING, "cannot join the group; still trying", role=self._role
+        )
         while not stop.is_set():
             telemetry.set_state(group, "connecting")
             try:
@@ -118,40 +127,29 @@ class Supervisor:
                 fix = "`failover_seconds` is out of its range" if is_timeout else "check the ACLs"
                 name = self._context.topics.group(self._role)
                 raise SetupError(f"the broker will not let us join {name}: {fix}") from None
-            except BROKER_ERRORS as error:
-                if repr(error) != last_error:
-                    log.warning(
-                        "cannot join the group; still trying", role=self._role, error=repr(error)
-                    )
-                last_error = repr(error)
-                await asyncio.sleep(1)
+            except Exception as error:
+                retry.failed(error)
+                await retry.wait()
 
     async def _take_part(self, stop: asyncio.Event) -> None:
         context = self._context
-        kafka, session_ms = context.kafka, int(context.kafka.settings.failover_seconds * 1000)
-        await create_missing(kafka, context.topics)
-        async with kafka.consumer(
-            group_id=context.topics.group(self._role),
-            # Partitions go to members in the order of their ids, so the oldest keeps the market.
-            client_id=f"tazmin-{context.started_wall}",
-            session_timeout_ms=session_ms,
-            request_timeout_ms=session_ms + int(kafka.timeout * 1000),
-            heartbeat_interval_ms=int(_HEARTBEAT_SECONDS * 1000),
-            retry_backoff_ms=200,
-            auto_offset_reset="latest",
+        await create_missing(context.kafka, context.topics)
+        # Partitions go to members in the order of their ids, so the oldest keeps the market.
+        client_id = f"tazmin-{context.started_wall}"
+        async with group_member(
+            context, self._role, client_id=client_id, auto_offset_reset="latest"
         ) as consumer:
-            self._membership = _Membership(consumer)
+            self._membership = _Membership(self._role, consumer)
             consumer.subscribe([self._topic], listener=self._membership)
-            polling = asyncio.create_task(_poll(consumer))
-            try:
-                while not stop.is_set():
-                    if polling.done():
-                        polling.result()
-                    await self._follow(self._membership.partitions)
-                    await asyncio.sleep(0.05)
-            finally:
-                polling.cancel()
-                await self._release(set(self._restarters))
+            async with running(self._role, _poll(consumer)) as (polling,):
+                try:
+                    while not stop.is_set():
+                        if polling.done():
+                            polling.result()
+                        await self._follow(self._membership.partitions)
+                        await asyncio.sleep(0.05)
+                finally:
+                    await self._release(set(self._restarters))
 
     async def _follow(self, partitions: set[int] | None) -> None:
         for restarter in self._restarters.values():
@@ -173,7 +171,8 @@ class Supervisor:
         def is_ours() -> bool:
             return self._membership is not None and partition in (self._membership.partitions or ())
 
-        return _Restarter(lambda: self._make(partition), is_ours)
+        telemetry, name = self._context.telemetry, self._name(partition)
+        return _Restarter(telemetry, self._role, name, lambda: self._make(partition), is_ours)
 
     async def _release(self, partitions: set[int]) -> None:
         await asyncio.gather(*(self._restarters.pop(partition).stop() for partition in partitions))

@@ -17,12 +17,15 @@ from aiokafka.errors import KafkaError
 
 from processors.table import Row
 from schemas.stored import Changes
+from stream.bugs import Component
 from stream.kafka import chunks, transactions
 from stream.kafka.context import DaemonContext
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.state_log import DeltaWriter, StoredState, restore
 from stream.kafka.topics import create_missing, partition_counts
 from stream.logs import log
+from stream.retry import StartOver
+from stream.tasks import running
 
 _WATCHDOG_SECONDS = 2
 _TRIM_SECONDS = 30
@@ -32,12 +35,10 @@ _LARGE_TRANSACTION = 50_000  # records
 _LONGEST_TRANSACTION = 900  # seconds; brokers allow no more by default
 
 
-class StartOver(Exception):
-    """The worker must restore, though the broker reported no error."""
-
-
 class Worker(ABC):
-    def __init__(self, context: DaemonContext, name: str, role: str, state: TopicPartition) -> None:
+    def __init__(
+        self, context: DaemonContext, name: str, role: Component, state: TopicPartition
+    ) -> None:
         self.name = name
         self.context = context
         self.kafka = context.kafka
@@ -45,6 +46,7 @@ class Worker(ABC):
         self.telemetry = context.telemetry
         self.stopping = False
         self.counts: dict[str, int] = {}
+        self._role = role
         self._group = self.topics.group(role)
         self._state = state
         self._timeout = context.timeouts.get(name, self.kafka.timeout)
@@ -118,13 +120,10 @@ class Worker(ABC):
         log.info("running", worker=self.name, restore_seconds=round(seconds, 2))
 
     async def _work(self) -> None:
-        self._watchdog = asyncio.create_task(self._run_watchdog())
-        try:
+        async with running(self._role, self._run_watchdog()) as (self._watchdog,):
             while not self.stopping:
                 self.check_watchdog()
                 await self.turn()
-        finally:
-            self._watchdog.cancel()
 
     def check_watchdog(self) -> None:
         """Raises what the watchdog found. Call it in any loop that waits for the broker."""

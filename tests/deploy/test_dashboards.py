@@ -4,10 +4,12 @@ import math
 import re
 import subprocess
 from collections import Counter
+from typing import get_args
 
 import pytest
 
 from deploy.grafana import generate
+from stream.bugs import Component
 from tests.deploy.books import AWKWARD, debts
 from tests.deploy.servers import Mosquitto, Prometheus, get, http_address, until_equal
 from tests.rig import until
@@ -101,6 +103,7 @@ def figures_on_the_topics(messages):
         ("Workers missing", 0): {(): 0},
         ("Processes not ready", 0): {(): 0},
         ("Gateways without MQTT", 0): {(): 0},
+        ("Bugs", 0): {(component,): 0 for component in get_args(Component)},
     }
 
 

@@ -7,8 +7,8 @@ from aiohttp.typedefs import Handler
 from schemas.queries import Problem, UnknownAccount
 from schemas.refusal import Refusal
 from schemas.text import quoted
+from stream.bugs import report_bug
 from stream.gateway.errors import RequestError
-from stream.logs import log
 
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
@@ -47,6 +47,6 @@ async def answer_errors(request: web.Request, handler: Handler) -> web.StreamRes
         response = as_json(Problem("wrong_method", message), 405)
         response.headers["Allow"] = error.headers["Allow"]
         return response
-    except Exception:
-        log.exception("bug: a request failed", method=request.method)
+    except Exception as error:
+        report_bug("http", "a request failed", error, method=request.method)
         return as_json(Problem("internal_error", "this is a bug; the daemon's log has it"), 500)

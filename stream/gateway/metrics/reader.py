@@ -24,13 +24,13 @@ from stream.gateway.tailing import (
     BATCH,
     CHECK_SECONDS,
     end_offsets,
-    first_of,
     keep_reading,
     lag_behind,
 )
 from stream.kafka.context import DaemonContext
 from stream.kafka.topics import partition_counts
 from stream.logs import log
+from stream.tasks import first_of
 
 _NAME: Final = "book-metrics"
 _DAY_MS: Final = 86_400_000
@@ -89,13 +89,13 @@ class BookMetrics:
                 counter.labels(value)
 
 
-async def run_book_metrics(context: DaemonContext, book: BookMetrics, stop: asyncio.Event) -> None:
+async def run_book_metrics(context: DaemonContext, book: BookMetrics) -> None:
     def connecting() -> None:
         context.telemetry.set_state(_NAME, "connecting")
 
     connecting()
     reader = _Reader(context, book)
-    await first_of(stop.wait(), keep_reading(context, _NAME, reader.read, connecting))
+    await keep_reading(context, _NAME, _NAME, reader.read, connecting)
 
 
 class _Reader:
@@ -128,7 +128,7 @@ class _Reader:
         async with self._kafka.consumer(fetch_max_wait_ms=200) as consumer:
             await self._seek(consumer, counts)
             try:
-                await first_of(self._follow(consumer), self._measure_lag(consumer, counts))
+                await first_of(_NAME, self._follow(consumer), self._measure_lag(consumer, counts))
             except OffsetOutOfRangeError:  # a topic was made anew
                 self._book, self._offsets, self._metrics.shown = BookTotals(), {}, None
                 self._since_ms = time.time_ns() // 1_000_000

@@ -11,6 +11,7 @@ import aiomqtt
 from prometheus_client import Counter
 
 from schemas.refusal import SetupError
+from stream.gateway.mqtt.aiomqtt_private import StrictClient
 from stream.settings import Settings, split_address
 
 MqttMessage = tuple[str, bytes]  # an MQTT topic and its payload
@@ -46,7 +47,7 @@ def client_options(settings: Settings, address: str) -> dict[str, Any]:
     }
 
 
-class MqttConnection(aiomqtt.Client):
+class MqttConnection(StrictClient):
     """MQTT 5, because a broker that drops a message under 3.1.1 acknowledges it all the same."""
 
     def __init__(self, options: dict[str, Any], sent: Counter) -> None:
@@ -61,14 +62,8 @@ class MqttConnection(aiomqtt.Client):
         self._sent = sent
         self._failure: asyncio.Future[str] = asyncio.get_running_loop().create_future()
 
-    def _on_publish(
-        self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any
-    ) -> None:
-        """aiomqtt takes any acknowledgement for success, whatever its reason code."""
-        if reason_code.is_failure:
-            self._fail(f"the broker refused a message: {reason_code}")
-        else:
-            super()._on_publish(client, userdata, mid, reason_code, properties)
+    def refused(self, reason: str) -> None:
+        self._fail(f"the broker refused a message: {reason}")
 
     def _fail(self, why: str) -> None:
         if not self._failure.done():
@@ -98,7 +93,3 @@ class MqttConnection(aiomqtt.Client):
                 pass
         except aiomqtt.MqttError:
             raise aiomqtt.MqttError("the connection was lost") from None
-
-    def drop(self) -> None:
-        """aiomqtt leaves the socket open when a broker does not answer."""
-        self._client._sock_close()

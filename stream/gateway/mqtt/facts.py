@@ -7,11 +7,11 @@ has forgotten it, sending starts from the oldest message: a repeat is better tha
 
 import asyncio
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from typing import Final
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord
 from aiokafka.errors import CommitFailedError, IllegalStateError
 from msgspec import DecodeError
 from prometheus_client import Gauge
@@ -20,39 +20,33 @@ from stream.gateway.mqtt.connection import MqttConnection, MqttMessage
 from stream.gateway.mqtt.topics import FACTS, MqttTopics
 from stream.gateway.tailing import CHECK_SECONDS, end_offsets, lag_behind
 from stream.kafka.context import DaemonContext
+from stream.kafka.groups import RebalanceListener, group_member
 
 _BATCH: Final = 500  # the most that a failure repeats
 
 
-def group_member(
+def bridge_member(
     context: DaemonContext, group: str
 ) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
-    kafka = context.kafka
-    session_ms = int(kafka.settings.failover_seconds * 1000)
-    return kafka.consumer(
-        group_id=context.topics.group(group),
-        session_timeout_ms=session_ms,
-        request_timeout_ms=session_ms + int(kafka.timeout * 1000),
-        heartbeat_interval_ms=500,
-        retry_backoff_ms=200,
+    return group_member(
+        context,
+        group,
         metadata_max_age_ms=30_000,
         fetch_max_wait_ms=200,
         auto_offset_reset="earliest",
     )
 
 
-class _Handover(ConsumerRebalanceListener):  # type: ignore[misc]
+class _Handover(RebalanceListener):
     """Holds a rebalance until the batch in hand is committed, so that it repeats nothing."""
 
     def __init__(self) -> None:
+        super().__init__("mqtt")
         self.sending = asyncio.Lock()
 
-    async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+    async def revoked(self) -> None:
         async with self.sending:
             return
-
-    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
-        return
 
 
 def _messages(
@@ -72,7 +66,7 @@ async def forward_facts(
 ) -> None:
     kafka, handover, checked_at = context.kafka, _Handover(), time.monotonic()
     sources = {context.topics.outputs[source]: source for source in FACTS}
-    async with group_member(context, "mqtt") as consumer:
+    async with bridge_member(context, "mqtt") as consumer:
         consumer.subscribe(list(sources), listener=handover)
         try:
             while True:

@@ -9,20 +9,22 @@ is replaced by its successor.
 import asyncio
 import time
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Final
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from msgspec import DecodeError, Struct
 from msgspec.json import Decoder, encode
 from prometheus_client import Gauge
 
 from schemas.messages import Status
 from stream.gateway.mqtt.connection import MqttConnection, MqttMessage
-from stream.gateway.mqtt.facts import group_member
+from stream.gateway.mqtt.facts import bridge_member
 from stream.gateway.mqtt.topics import RETAINED, AccountStatus, MqttTopics
-from stream.gateway.tailing import BATCH, end_offsets, first_of, lag_behind, latest
+from stream.gateway.tailing import BATCH, end_offsets, lag_behind, latest
 from stream.kafka.context import DaemonContext
+from stream.kafka.groups import RebalanceListener
+from stream.tasks import first_of
 
 PER_SECOND: Final = 1_000
 _TICK_SECONDS: Final = 0.1
@@ -90,17 +92,18 @@ class PendingStates:
         return {"margins": accounts, "rates": prices}
 
 
-class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
+class _Rebalances(RebalanceListener):
     """With no committed offsets, each assignment is read from its start."""
 
     def __init__(self, topics: MqttTopics) -> None:
+        super().__init__("mqtt")
         self._topics = topics
         self.pending = PendingStates(topics)
 
-    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+    async def revoked(self) -> None:
         self.pending = PendingStates(self._topics)
 
-    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+    def assigned(self, partitions: Collection[TopicPartition]) -> None:
         self.pending = PendingStates(self._topics)
 
 
@@ -108,9 +111,11 @@ async def keep_retained(
     context: DaemonContext, topics: MqttTopics, connection: MqttConnection, waiting: Gauge
 ) -> None:
     rebalances = _Rebalances(topics)
-    async with group_member(context, "mqtt-retained") as consumer:
+    async with bridge_member(context, "mqtt-retained") as consumer:
         consumer.subscribe([context.topics.outputs[name] for name in RETAINED], listener=rebalances)
-        await first_of(_read(context, consumer, rebalances), _send(connection, rebalances, waiting))
+        await first_of(
+            "mqtt", _read(context, consumer, rebalances), _send(connection, rebalances, waiting)
+        )
 
 
 async def _read(

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from typing import TypeVar
+from typing import Final, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
@@ -12,13 +12,14 @@ from schemas.journal import partition_of
 from schemas.stored import LedgerHead, MarketHead, decode
 from stream.gateway.errors import RequestError
 from stream.gateway.queries.replicas import LedgerReplica, MarketReplica, Replica
-from stream.kafka.clients import BROKER_ERRORS
 from stream.kafka.context import DaemonContext
 from stream.kafka.topics import create_missing
+from stream.retry import is_passing
+from stream.tasks import running
 
 R = TypeVar("R", bound=Replica)
 
-_PART = "queries"
+_PART: Final = "queries"
 _CHECK_SECONDS = 1
 _STALE_SECONDS = 5
 _SLICE_SECONDS = 0.005
@@ -74,10 +75,10 @@ class BookView:
             await self._follow()
         except OffsetOutOfRangeError:
             telemetry.set_state(_PART, "restoring")  # an owner trimmed what was not yet read
-        except BROKER_ERRORS:
-            telemetry.set_state(_PART, "connecting")
-            raise
-        except Exception:
+        except Exception as error:
+            if is_passing(error):
+                telemetry.set_state(_PART, "connecting")
+                raise
             self._market = MarketReplica(self._context.topics.market_state, 0)
             self._ledgers, self._caught_up_at = [], None
             telemetry.set_state(_PART, "failed")
@@ -90,15 +91,12 @@ class BookView:
             consumer.assign(list(replicas))
             for partition, replica in replicas.items():
                 consumer.seek(partition, replica.offset)
-            tracking = asyncio.create_task(self._track_ends(probe, replicas))
-            try:
+            async with running(_PART, self._track_ends(probe, replicas)) as (tracking,):
                 # Only a repartition makes the market name more ledgers than are followed.
                 while self._market.partitions <= len(self._ledgers):
                     if tracking.done():
                         tracking.result()
                     await self._read(consumer, replicas)
-            finally:
-                tracking.cancel()
 
     async def _replicas(self) -> dict[TopicPartition, Replica]:
         """Keeps each one that can go on from where it is."""

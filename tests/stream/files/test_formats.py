@@ -189,6 +189,12 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
         read(SAME["xlsx"])
 
 
+def test_a_bug_of_ours_is_not_blamed_on_the_workbook(read, monkeypatch):
+    monkeypatch.setattr(workbook, "_MOST_COLUMNS", "planted")
+    with pytest.raises(TypeError):
+        read(SAME["xlsx"])
+
+
 def test_excel_dates_times_and_computed_numbers_are_read_as_shown(read):
     day = datetime.fromisoformat("2020-05-21")
     rows = [["Date", "Time", "Account", "Amount"], [day, time(9, 5, 7), 1001.0, 1.1 * 1_100_000]]

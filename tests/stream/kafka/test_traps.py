@@ -14,7 +14,7 @@ from schemas.events import Cash
 from schemas.refusal import SetupError
 from schemas.rulebook import load_rulebook
 from schemas.times import NEVER, local
-from stream.kafka.clients import BROKER_ERRORS, Kafka
+from stream.kafka.clients import Kafka
 from stream.kafka.context import DaemonContext
 from stream.kafka.fetching import InputFetcher
 from stream.kafka.market_worker import MarketWorker
@@ -23,6 +23,7 @@ from stream.kafka.outgoing import Outgoing
 from stream.kafka.ranges import read_range, span_of
 from stream.kafka.topics import create_missing
 from stream.kafka.transactions import commit
+from stream.retry import is_passing
 from stream.settings import Settings
 from stream.telemetry import Telemetry
 from tests.chaos import WEIGHTS, chaos
@@ -64,7 +65,7 @@ async def test_a_successor_fences_a_zombie(site):
         await send(zombie, (trades, b"before"))
         async with site.kafka.producer(transactional_id=site.prefix) as successor:
             for _ in range(2):  # the second time it is dead, and fails in another way
-                with pytest.raises(BROKER_ERRORS):
+                with pytest.raises(check=is_passing):
                     await send(zombie, (trades, b"zombie"))
             await send(successor, (trades, b"after"))
     assert await values(site, trades) == [b"before", b"after"]
@@ -78,7 +79,7 @@ async def test_a_producer_fenced_between_two_sends_raises_a_broker_error(site):
         await zombie.send_and_wait(trades, b"aborted")
         async with site.kafka.producer(transactional_id=site.prefix):
             for _ in range(2):  # the first finds out that it is fenced
-                with pytest.raises(BROKER_ERRORS):
+                with pytest.raises(check=is_passing):
                     await site.kafka.with_timeout(
                         zombie.send_and_wait(site.topics.prices, b"zombie")
                     )
@@ -150,7 +151,7 @@ async def test_a_record_that_sets_off_a_bug_is_refused_and_causes_no_crash_loop(
     cash = {"type": "cash", "time": "2019-10-16T09:00:00", "account": "A", "amount": 5}
     await site.send([cash | {"id": id} for id in ("1", "poison", "3")])
     context = DaemonContext(site.kafka, site.topics, load_rulebook(), Telemetry())
-    with pytest.raises(RuntimeError, match="the market failed"):
+    with pytest.raises(RuntimeError, match=r"the market failed on offset 1 of .*backoffice"):
         await MarketWorker(context).run()
     site.start("ledger")
     successor = MarketWorker(context)

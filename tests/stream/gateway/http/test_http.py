@@ -1,6 +1,5 @@
 import asyncio
 import json
-import socket
 from types import SimpleNamespace
 
 import pytest
@@ -21,15 +20,6 @@ from tests.stream.gateway.caller import DOCUMENT, Caller
 from tests.support import tazmin
 
 SHOCK = {"shocks": [{"name": "CALL", "percent": 5}]}
-
-
-@pytest.fixture
-def brokerless(tmp_path):
-    with socket.socket() as held:  # bound and not listening, so that nobody else can answer
-        held.bind(("127.0.0.1", 0))
-        site = Site(address_of(held), tmp_path)
-        yield site
-        site.close()
 
 
 def test_the_committed_openapi_document_is_current():

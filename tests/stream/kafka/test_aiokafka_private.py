@@ -1,0 +1,29 @@
+"""These fail if a new aiokafka changes a private part that we use."""
+
+import pytest
+from aiokafka import ConsumerRecord
+
+from stream.kafka.aiokafka_private import connections_of
+from stream.kafka.topics import create_missing
+
+
+async def test_a_fetched_record_is_not_copied_and_has_all_that_we_read(site):
+    await create_missing(site.kafka, site.topics)
+    async with site.kafka.producer() as producer:
+        await producer.send_and_wait(
+            site.topics.trades, b"value", b"key", timestamp_ms=5, headers=[("name", b"text")]
+        )
+    (record,) = await site.records([site.topics.trades])
+    assert not isinstance(record, ConsumerRecord)
+    assert (record.offset, record.timestamp, record.key, record.value) == (0, 5, b"key", b"value")
+    assert list(record.headers) == [("name", b"text")]
+
+
+@pytest.mark.parametrize("kind", ["admin", "producer", "consumer"])
+async def test_every_kind_of_client_gives_up_its_connections(site, kind):
+    async with getattr(site.kafka, kind)() as client:
+        connections = connections_of(client)
+        connection = await connections._get_conn(connections.get_random_node())
+        assert connection.connected()
+        await connections.close()
+        assert not connection.connected()
