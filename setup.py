@@ -16,7 +16,7 @@ from setuptools import setup
 HOT = [
     *(f"schemas/{name}.py" for name in ("numbers", "parse", "records", "text", "times")),
     *(f"processors/{name}.py" for name in ("calendar", "margin", "outbox", "table", "tape")),
-    *sorted(path.as_posix() for path in Path("processors/market").glob("[a-z]*.py")),
+    *sorted(path.as_posix() for path in Path("processors/market").rglob("[a-z]*.py")),
     *sorted(path.as_posix() for path in Path("processors/ledger").glob("[a-z]*.py")),
     *(f"stream/kafka/{name}.py" for name in ("merge", "outgoing")),
 ]

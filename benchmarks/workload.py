@@ -76,9 +76,9 @@ class Workload:
             if not series.is_future:
                 terms = {"product": "tse-option", "strike": series.strike}
                 terms["underlying"] = series.underlying
-                margins[series] = formula.option(series.is_call, series.strike, SIZE, spot, price)[
-                    1
-                ]
+                _, margins[series] = formula.option(
+                    series.is_call, strike=series.strike, size=SIZE, spot=spot, mark=price
+                )
             yield self.event("instrument", symbol=series.symbol, expiry=EXPIRY, **terms)
             yield self.event("official_price", symbol=series.symbol, price=price)
         for number in range(self.accounts):

@@ -1,5 +1,6 @@
 """Business days and trading sessions."""
 
+from collections.abc import Mapping
 from datetime import date
 from functools import cache
 from typing import Final
@@ -11,6 +12,7 @@ from schemas.times import MINUTE, at
 
 _THURSDAY: Final = 4  # a day's ordinal modulo 7
 _FRIDAY: Final = 5
+_AUCTION_MINUTES: Final = 5  # an auction's trades may be timed a little after it
 
 
 @cache
@@ -26,6 +28,7 @@ class Session:
         self.day = day
         self.open = at(day, minutes(terms.open))
         self.auction = at(day, minutes(terms.auction))
+        self.auction_end: int = self.auction + _AUCTION_MINUTES * MINUTE
         self.call_deadline: int = self.open + terms.call_minutes * MINUTE
         self.close = at(day, minutes(terms.thursday_close if short else terms.close))
         self.last_close = self.close
@@ -41,7 +44,7 @@ class Calendar:
     `changes` maps "<day>:<exchange>" to whether the day is open; no exchange means both.
     """
 
-    def __init__(self, rulebook: Rulebook, changes: dict[str, bool]) -> None:
+    def __init__(self, rulebook: Rulebook, changes: Mapping[str, bool]) -> None:
         self._rulebook = rulebook
         self._changes = changes
         self._sessions: dict[tuple[str, int], Session | None] = {}

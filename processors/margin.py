@@ -20,7 +20,7 @@ from schemas.numbers import round_half_up, round_up
 from schemas.terms import Terms
 
 
-def in_the_money(is_call: bool, strike: int, spot: int) -> int:
+def in_the_money(is_call: bool, *, strike: int, spot: int) -> int:
     """ITM if positive, and -OTM if negative."""
     return spot - strike if is_call else strike - spot
 
@@ -39,22 +39,22 @@ class Formula:
         self.at_least_initial = terms.required_at_least_initial
         self._minimum = terms.minimum_margin.as_integer_ratio()
 
-    def branches(self, is_call: bool, strike: int, spot: int) -> tuple[int, int]:
+    def branches(self, is_call: bool, *, strike: int, spot: int) -> tuple[int, int]:
         """A*S - OTM and B*K, per unit and times `scale`."""
-        money = in_the_money(is_call, strike, spot)
+        money = in_the_money(is_call, strike=strike, spot=spot)
         first = self.a * spot if money >= 0 else self.a * spot - self.scale * (0 - money)
         return first, self.b * (spot if self.b_on_underlying else strike)
 
     def option(
-        self, is_call: bool, strike: int, size: int, spot: int, mark: int
+        self, is_call: bool, *, strike: int, size: int, spot: int, mark: int
     ) -> tuple[int, int]:
         """Initial and required margin. Unknown is never zero: no S means K, and no P means ITM."""
         spot = spot or strike
-        first, second = self.branches(is_call, strike, spot)
-        itm = max(in_the_money(is_call, strike, spot), 0)
-        return self.from_base(max(first, second) * size, size, itm, mark)
+        first, second = self.branches(is_call, strike=strike, spot=spot)
+        itm = max(in_the_money(is_call, strike=strike, spot=spot), 0)
+        return self.from_base(max(first, second) * size, size=size, itm=itm, mark=mark)
 
-    def from_base(self, base: int, size: int, itm: int, mark: int) -> tuple[int, int]:
+    def from_base(self, base: int, *, size: int, itm: int, mark: int) -> tuple[int, int]:
         """`base` is times `scale`. Neither result falls when `base` or `itm` rises."""
         initial = self._step_up(base, self.scale, self.c)
         if self.is_tse:
@@ -62,7 +62,7 @@ class Formula:
         required = round_half_up(base, self.scale) + max(mark, itm) * size
         return initial, max(required, initial) if self.at_least_initial else required
 
-    def future(self, total: int, count: int, size: int) -> int:
+    def future(self, *, total: int, count: int, size: int) -> int:
         """Initial margin, where M is `total / count`."""
         return round_half_up(self.a * self._step_up(total * size, count, 10 * self.c), self.scale)
 

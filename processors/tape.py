@@ -14,7 +14,9 @@ _PARTS_OF_A_CONTRACT: Final = {"whole": 1, "half": 2}
 class Print:
     """A trade on a tape. Tapes are ordered by time, then sequence, then arrival."""
 
-    def __init__(self, time: int, sequence: int, arrival: int, price: int, quantity: int) -> None:
+    def __init__(
+        self, time: int, sequence: int, arrival: int, *, price: int, quantity: int
+    ) -> None:
         self.time = time
         self.sequence = sequence
         self.arrival = arrival

@@ -29,7 +29,7 @@ class Entry(Struct, frozen=True, gc=False, array_like=True):
     pass
 
 
-class ProductTerms(Entry, frozen=True, tag="product"):
+class ProductTerms(Entry, frozen=True, kw_only=True, tag="product"):
     """What a ledger needs of a product's terms and calendar, so that it has none of its own."""
 
     name: str
@@ -44,7 +44,7 @@ class ProductTerms(Entry, frozen=True, tag="product"):
     call_period: int
 
 
-class SeriesTerms(Entry, frozen=True, tag="series"):
+class SeriesTerms(Entry, frozen=True, kw_only=True, tag="series"):
     id: int
     symbol: str
     product: str
@@ -61,7 +61,7 @@ class Rescheduled(Entry, frozen=True, tag="rescheduled"):
     """The calendar or the hours changed, so deadlines still ahead are worked out again."""
 
 
-class Resized(Entry, frozen=True, tag="resized"):
+class Resized(Entry, frozen=True, kw_only=True, tag="resized"):
     """A capital increase. Pledges grow with it, but for those that were sent after it."""
 
     underlying: str
@@ -93,7 +93,7 @@ class Posting(Entry, frozen=True):
     account: str
 
 
-class Fill(Posting, frozen=True, tag="f"):
+class Fill(Posting, frozen=True, kw_only=True, tag="f"):
     """A change of position. A future is carried at `price`."""
 
     series: int

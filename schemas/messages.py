@@ -91,7 +91,7 @@ class Fact(Message, frozen=True):
     jalali_date: str
 
 
-class Settlement(Fact, frozen=True, tag="settlement"):
+class Settlement(Fact, frozen=True, kw_only=True, tag="settlement"):
     """The settlement price of a series: the running one during the day, or the day's result."""
 
     symbol: str  #: The series.
@@ -107,7 +107,7 @@ class Settlement(Fact, frozen=True, tag="settlement"):
     source: Literal["tape", "carried", "official"] | None = None
 
 
-class Rate(Message, frozen=True, tag="rate"):
+class Rate(Message, frozen=True, kw_only=True, tag="rate"):
     """The exchange's margin for one contract of a series, with the series' terms and prices."""
 
     symbol: str  #: The series.
@@ -135,7 +135,7 @@ class Lot(Part, frozen=True):
     quantity: int  #: Contracts, negative for short.
 
 
-class Margin(Message, frozen=True, tag="margin"):
+class Margin(Message, frozen=True, kw_only=True, tag="margin"):
     """An account's money, margin and positions as they stand."""
 
     account: str  #: The account.
@@ -173,7 +173,7 @@ class Advice(Part, frozen=True):
     positions: list[Lot]  #: The part of each position to close, with the position's sign.
 
 
-class MarginCall(Fact, frozen=True, tag="margin_call"):
+class MarginCall(Fact, frozen=True, kw_only=True, tag="margin_call"):
     """One step in the life of a margin call."""
 
     #: The account, a dash, and a count of its calls from 1. All steps of a call share it.
@@ -210,7 +210,7 @@ class Alert(Fact, frozen=True, tag="alert"):
     strikes: list[int] | None = None  #: With `strike_needed`, the strikes that are missing.
 
 
-class Obligation(Fact, frozen=True, tag="obligation"):
+class Obligation(Fact, frozen=True, kw_only=True, tag="obligation"):
     """What an account gives and gets after expiry.
 
     While it is open, it shows what is owed. When it closes, it shows what was settled, and the

@@ -114,7 +114,7 @@ class Line(Struct, kw_only=True):
     in_delivery: bool
 
 
-class Relief(Struct):
+class Relief(Struct, kw_only=True):
     """What the positions save together. The figures are negative, so that all lines add up."""
 
     kind: str
@@ -130,7 +130,7 @@ class Holding(Struct):
     used: int
 
 
-class OpenCall(Struct):
+class OpenCall(Struct, kw_only=True):
     """The call that is open. `amount` is what would cure it."""
 
     id: str
@@ -140,7 +140,7 @@ class OpenCall(Struct):
     amount: int
 
 
-class CallPrice(Struct):
+class CallPrice(Struct, kw_only=True):
     """The nearest prices that would bring a call, with all other prices held. Null means none.
 
     If `exact` is false the search was cut short, and only says that no nearer price calls.
@@ -154,7 +154,7 @@ class CallPrice(Struct):
     exact: bool = True
 
 
-class Statement(Struct):
+class Statement(Struct, kw_only=True):
     """An account line by line. `call_prices` is empty while a call is open."""
 
     account: str
@@ -193,14 +193,14 @@ class PriceEvent(Struct, tag="price"):
     price: int
 
 
-class Explanation(Statement, tag="explanation"):
+class Explanation(Statement, kw_only=True, tag="explanation"):
     """An account as of the clock `time`. `stale` means that the gateway may have missed events."""
 
     time: str
     stale: bool = False
 
 
-class AccountOutcome(Struct, tag="account_what_if"):
+class AccountOutcome(Struct, kw_only=True, tag="account_what_if"):
     """An account before and after `events`, and the calls that they would send.
 
     `initial` is the initial margin of the contracts that the trades open, plus the required
@@ -218,7 +218,7 @@ class AccountOutcome(Struct, tag="account_what_if"):
     stale: bool = False
 
 
-class Called(Struct):
+class Called(Struct, kw_only=True):
     """An account that would be called, with its figures after the last event."""
 
     account: str
@@ -230,7 +230,7 @@ class Called(Struct):
     estimated: bool
 
 
-class BookOutcome(Struct, tag="book_what_if"):
+class BookOutcome(Struct, kw_only=True, tag="book_what_if"):
     """The new calls that `events` would bring, largest first.
 
     `called` and `amount` count them all, listed or not. Each ledger partition is taken at its

@@ -3,13 +3,15 @@
 State is a set of tables, each a map from text to a JSON row. Fields are stored by position: add
 new ones at the end, with a default, and anything else needs a new format and a migration. JSON
 keeps integers of any length exact.
+
+Rows are frozen and hold tuples, not lists. To change one, its owner puts a new one in the table.
 """
 
 from fractions import Fraction
 from typing import Literal, TypeVar
 
 import msgspec
-from msgspec import Raw, Struct, field
+from msgspec import Raw, Struct
 
 from schemas.events import AccountKind, Method, Right
 from schemas.journal import SeriesTerms
@@ -18,6 +20,7 @@ FORMAT = 1
 
 Tables = dict[str, dict[str, Raw]]  # as read
 Changes = dict[str, dict[str, object]]  # to be written; None deletes a row
+KeyedRow = tuple[str, str, object]  # table, key, row
 T = TypeVar("T")
 
 encode = msgspec.json.Encoder(enc_hook=str).encode  # a Fraction is stored as "7/10"
@@ -31,11 +34,11 @@ def _fraction(kind: type, text: str) -> Fraction:
     return Fraction(text)
 
 
-class Row(Struct, gc=False, array_like=True):
+class Row(Struct, frozen=True, gc=False, array_like=True):
     pass
 
 
-class MarketHead(Row):
+class MarketHead(Row, frozen=True, kw_only=True):
     clock: int
     partitions: int
     batches: int
@@ -44,13 +47,13 @@ class MarketHead(Row):
     horizon_day: int = 0  # keys before this day have been forgotten
 
 
-class LedgerHead(Row):
+class LedgerHead(Row, frozen=True):
     clock: int
     partitions: int
     batches: int
 
 
-class Mean(Row):
+class Mean(Row, frozen=True, kw_only=True):
     """The sum and the count of the maturities' prices, and the day they were taken."""
 
     total: int
@@ -58,33 +61,33 @@ class Mean(Row):
     day: int = 0
 
 
-class ProductRow(Row):
+class ProductRow(Row, frozen=True):
     settled_at: int = 0
     closed_at: int = 0  # the close before that settlement
     has_settled: bool = False
     mean: Mean | None = None
-    scheduled: list[Mean] = field(default_factory=list)
+    scheduled: tuple[Mean, ...] = ()
     official: int = 0
 
 
-class Pause(Row):
+class Pause(Row, frozen=True):
     """The latest halt. `until` is 0 while it lasts."""
 
     since: int = 0
     until: int = 0
 
 
-class UnderlyingRow(Row):
+class UnderlyingRow(Row, frozen=True):
     name: str
     price: int = 0
     priced_at: int = 0
     close: int = 0
     closed_at: int = 0
     resized_at: int = 0
-    pause: Pause = field(default_factory=Pause)
+    pause: Pause = Pause()
 
 
-class Resize(Row):
+class Resize(Row, frozen=True, kw_only=True):
     """A capital increase, kept for trades from before it that arrive after it."""
 
     time: int
@@ -93,7 +96,7 @@ class Resize(Row):
     after: int
 
 
-class SeriesRow(Row):
+class SeriesRow(Row, frozen=True, kw_only=True):
     """A price or size of 0 means none."""
 
     id: int
@@ -124,12 +127,12 @@ class SeriesRow(Row):
     cash_price: int = 0  # the underlying's close on the cash day, once that has settled
     expired_at: int = 0
     last_rate: tuple[int, int, bool] | None = None  # initial, required, estimated, at expiry
-    pause: Pause = field(default_factory=Pause)
-    resizes: list[Resize] = field(default_factory=list)
+    pause: Pause = Pause()
+    resizes: tuple[Resize, ...] = ()
     symbol_since: int = 0  # until then the symbol meant a series that has expired
 
 
-class TradeRow(Row):
+class TradeRow(Row, frozen=True, kw_only=True):
     symbol: str  # folded
     id: str
     series: int
@@ -145,17 +148,17 @@ class TradeRow(Row):
     adjusted_price: int = 0  # on the tape after a capital increase
 
 
-# A stake is (quantity, time of the last change, whether a `position` made it, lots).
-# A lot is (time, serial, contracts).
-StakeRow = tuple[int, int, bool, list[tuple[int, int, int]] | None]
+# An account's net position is (quantity, time of the last change, whether a `position` made it,
+# lots). A lot is (time, serial, contracts).
+PositionRow = tuple[int, int, bool, list[tuple[int, int, int]] | None]
 
 
-class Profile(Row):
+class Profile(Row, frozen=True):
     kind: AccountKind
     extended_limit: bool
 
 
-class Origin(Row):
+class Origin(Row, frozen=True):
     """An accepted record that may yet have to be refused."""
 
     raw: bytes
@@ -164,14 +167,14 @@ class Origin(Row):
     position: int
 
 
-class WaitingCancel(Row):
+class WaitingCancel(Row, frozen=True):
     series: int
     time: int
     trade_date: int | None
     origin: Origin
 
 
-class Request(Row):
+class Request(Row, frozen=True):
     """Something said about a position, which waits for the settle time of expiry or its eve."""
 
     kind: Literal[
@@ -186,7 +189,7 @@ class Request(Row):
     origin: Origin | None = None
 
 
-class Match(Row):
+class Match(Row, frozen=True):
     """Contracts between one long and one short. None is a party outside the book."""
 
     long: str | None
@@ -197,12 +200,12 @@ class Match(Row):
     alternative_grade: bool = False
 
 
-class Delivery(Row):
+class Delivery(Row, frozen=True, kw_only=True):
     """An expired series whose obligations are open."""
 
     series: int
     spot: int
-    matches: list[Match]
+    matches: tuple[Match, ...]
     long_due: int = 0
     short_due: int = 0
     revision: int = 0
@@ -211,7 +214,7 @@ class Delivery(Row):
     premium_due: int = 0
 
 
-class Certificate(Row):
+class Certificate(Row, frozen=True, kw_only=True):
     underlying: str
     grade: str
     day: int
@@ -220,20 +223,22 @@ class Certificate(Row):
     volume: int
 
 
-class QuoteRow(Row):
+class QuoteRow(Row, frozen=True, kw_only=True):
     terms: SeriesTerms
     required: int
     mark: int
 
 
-class CallRow(Row):
+class CallRow(Row, frozen=True, kw_only=True):
     issued: int
     due: int
-    products: list[str]
+    products: tuple[str, ...]
     overdue: bool = False
 
 
-class AccountRow(Row):
+class AccountRow(Row, frozen=True, kw_only=True):
+    """Made from a ledger's account at each save, and never kept."""
+
     cash: int
     positions: list[int]  # series, quantity, cost; then the next series
     kind: AccountKind = "individual"

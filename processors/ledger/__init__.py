@@ -1,1 +1,12 @@
-"""The ledger role: accounts, their margin and their calls."""
+"""A ledger keeps the money and the margin calls of the accounts in one partition.
+
+ledger.py           the one way in: applies the journal, step by step
+quotes.py           products and series, as the market last described them
+accounts.py         cash, positions and holdings
+triggers.py         which accounts a new price may have taken past a threshold
+judging.py          an account's status, and what it means for its call
+account_margin.py   equity, required margin and minimum
+calls.py            a call's messages and its deadline
+advice.py           what to close
+refresh.py          whose `margin` to send when only prices have moved
+"""

@@ -1,58 +1,94 @@
-"""A ledger's accounts, and what each posting does to one."""
+"""A ledger's accounts. Every change to what is stored of one is made here, and marks it to save."""
 
-from processors.ledger.arming import disarm
-from processors.ledger.model import Account, Position, Series
+from collections.abc import Callable, Iterator, Mapping
+from typing import Final
+
+from msgspec import Raw
+
+from processors.ledger.model import LedgerAccount, LedgerPosition, LedgerSeries
+from processors.ledger.quotes import Quotes
+from processors.ledger.triggers import clear_triggers, take_from_reserve
+from processors.table import BaseTable, Store
+from schemas.events import AccountKind
 from schemas.journal import Resized
+from schemas.stored import AccountRow, CallRow, KeyedRow, decode
+
+SLICE: Final = 2_000  # accounts visited between two chances for the caller to do other work
 
 
-class Accounts:
-    """Also keeps who is yet to be judged, to be sent and to be saved."""
+class Accounts(BaseTable):
+    """Also keeps who is yet to be judged, and whose `margin` is yet to be sent."""
 
-    def __init__(self) -> None:
-        self.by_name: dict[str, Account] = {}
-        self.by_index: list[Account] = []
-        self.to_judge: list[Account] = []
-        self.to_send: list[Account] = []
-        self.to_save: list[Account] = []
+    def __init__(
+        self, store: Store, quotes: Quotes, after_load: Callable[[LedgerAccount], None]
+    ) -> None:
+        super().__init__(store, "accounts", for_queries=True)
+        self.by_name: dict[str, LedgerAccount] = {}
+        self.by_index: list[LedgerAccount] = []
+        self.to_judge: list[LedgerAccount] = []
+        self.to_send: list[LedgerAccount] = []
+        self._to_save: list[LedgerAccount] = []
+        self._quotes = quotes
+        self._after_load = after_load
 
-    def get(self, name: str) -> Account:
+    def get(self, name: str) -> LedgerAccount:
         """An account exists from its first mention."""
         account = self.by_name.get(name)
         if account is None:
-            account = Account(name, len(self.by_index))
+            account = LedgerAccount(name, len(self.by_index))
             self.by_name[name] = account
             self.by_index.append(account)
         return account
 
-    def judge(self, account: Account) -> None:
-        if not account.to_judge:
-            account.to_judge = True
-            self.to_judge.append(account)
+    # Money, positions and holdings.
 
-    def send(self, account: Account) -> None:
-        if not account.to_send:
-            account.to_send = True
-            self.to_send.append(account)
+    def fill(
+        self, account: LedgerAccount, series: LedgerSeries, *, quantity: int, price: int, cash: int
+    ) -> None:
+        position, cost = account.position(series), quantity * price if series.is_future else 0
+        if position is None:
+            position = _new_position(account, series)
+        if not take_from_reserve(position, quantity=quantity, price=price, cash=cash):
+            self.judge_later(account)
+        account.cash += cash
+        _move(position, quantity=quantity, cost=cost)
+        self.send_later(account)
+        self._save(account)
 
-    def save(self, account: Account) -> None:
-        if not account.to_save:
-            account.to_save = True
-            self.to_save.append(account)
+    def deposit(self, account: LedgerAccount, *, amount: int) -> None:
+        account.cash += amount
+        self.note_change(account)
 
-    def changed(self, account: Account) -> None:
-        self.judge(account)
-        self.send(account)
-        self.save(account)
+    def classify(self, account: LedgerAccount, kind: AccountKind) -> None:
+        account.kind = kind
+        self.note_change(account)
 
-    def settle(self, series: Series) -> None:
+    def pledge(self, account: LedgerAccount, underlying: str, units: int) -> None:
+        pledges = dict(account.pledges or {})
+        pledges[underlying] = units
+        account.pledges = {name: held for name, held in pledges.items() if held} or None
+        for position in account.positions:
+            if position.series.terms.underlying == underlying:
+                position.charged = position.uncovered()
+        self.note_change(account)
+
+    def deliver(self, account: LedgerAccount, series: LedgerSeries, contracts: int) -> None:
+        """Delivered cover leaves the holding."""
+        position = account.position(series)
+        if position is not None and account.pledges and position.charged < position.uncovered():
+            covered = min(position.uncovered() - position.charged, contracts)
+            account.pledges[series.terms.underlying] -= covered * series.size
+        self.note_change(account)
+
+    def settle(self, series: LedgerSeries) -> None:
         """Move a future's gains to cash, at its mark."""
         for position in list(series.holders):
             gain = position.gain()
             if gain:
                 position.account.cash += gain
-                move(position.account, series, 0, position.quantity * series.mark - position.cost)
-                self.send(position.account)
-                self.save(position.account)
+                _move(position, quantity=0, cost=position.quantity * series.mark - position.cost)
+                self.send_later(position.account)
+                self._save(position.account)
 
     def resize(self, change: Resized) -> None:
         """Grow pledges with a capital increase, so that they cover the same contracts."""
@@ -69,44 +105,97 @@ class Accounts:
                     spare -= covered * series.size
                     needed += covered * change.sizes.get(series.id, series.size)
             pledges[change.underlying] = needed + spare * change.before // change.after
-            self.changed(account)
+            self.note_change(account)
+
+    # Calls and warnings.
+
+    def set_call(self, account: LedgerAccount, call: CallRow | None) -> None:
+        """A call where there was none is a new one, and takes the next number."""
+        if account.call is None and call is not None:
+            account.calls += 1
+        account.call = call
+        self._save(account)
+
+    def note_warning(self, account: LedgerAccount, day: int) -> None:
+        account.warned_on = day
+        self._save(account)
+
+    # What is yet to be done.
+
+    def note_change(self, account: LedgerAccount) -> None:
+        self.judge_later(account)
+        self.send_later(account)
+        self._save(account)
+
+    def judge_later(self, account: LedgerAccount) -> None:
+        if not account.to_judge:
+            account.to_judge = True
+            self.to_judge.append(account)
+
+    def send_later(self, account: LedgerAccount) -> None:
+        if not account.to_send:
+            account.to_send = True
+            self.to_send.append(account)
+
+    def _save(self, account: LedgerAccount) -> None:
+        if not account.to_save:
+            account.to_save = True
+            self._to_save.append(account)
+
+    # Stored rows.
+
+    def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
+        for count, (name, raw) in enumerate(rows.items(), 1):
+            self._load_account(self.get(name), decode(raw, AccountRow))
+            if count % SLICE == 0:
+                yield
+
+    def _load_account(self, account: LedgerAccount, row: AccountRow) -> None:
+        account.cash, account.kind, account.pledges = row.cash, row.kind, row.pledges
+        account.calls, account.call, account.warned_on = row.calls, row.call, row.warned_on
+        flat = row.positions
+        for start in range(0, len(flat), 3):
+            position = _new_position(account, self._quotes.series[flat[start]])
+            _move(position, quantity=flat[start + 1], cost=flat[start + 2])
+        self._after_load(account)
+
+    def take_changes(self) -> dict[str, object]:
+        accounts, self._to_save = self._to_save, []
+        return self.take_changes_of(accounts)
+
+    def take_changes_of(self, accounts: list[LedgerAccount]) -> dict[str, object]:
+        rows: dict[str, object] = {}
+        for account in accounts:
+            if account.to_save:
+                account.to_save = False
+                rows[account.name] = account.row()
+        return rows
+
+    def sweep(self) -> Iterator[KeyedRow]:
+        for account in list(self.by_index):
+            yield self.name, account.name, account.row()
 
 
-def move(account: Account, series: Series, quantity: int, cost: int) -> None:
-    """Change a position. It goes once it is flat and has no unsettled gain."""
-    position = account.position(series)
-    if position is None:
-        position = Position(account, series)
-        position.slot = len(series.holders)
-        series.holders.append(position)
-        account.positions = account.positions + [position]  # noqa: RUF005  (no spare room)
+def _new_position(account: LedgerAccount, series: LedgerSeries) -> LedgerPosition:
+    position = LedgerPosition(account, series)
+    position.slot = len(series.holders)
+    series.holders.append(position)
+    account.positions = account.positions + [position]  # noqa: RUF005  (no spare room)
+    return position
+
+
+def _move(position: LedgerPosition, *, quantity: int, cost: int) -> None:
+    """A position goes once it is flat and has no unsettled gain."""
     if (position.quantity < 0) != (position.quantity + quantity < 0):
-        disarm(position)
+        clear_triggers(position)
     position.quantity += quantity
     position.cost += cost
     position.charged = position.uncovered()
     if not position.quantity and not position.cost:
-        disarm(position)
-        account.positions.remove(position)
-        last = series.holders.pop()
+        clear_triggers(position)
+        position.account.positions.remove(position)
+        holders = position.series.holders
+        last = holders.pop()
         if last is not position:
             last.slot = position.slot
-            series.holders[last.slot] = last
-
-
-def pledge(account: Account, underlying: str, units: int) -> None:
-    pledges = dict(account.pledges or {})
-    pledges[underlying] = units
-    account.pledges = {name: held for name, held in pledges.items() if held} or None
-    for position in account.positions:
-        if position.series.terms.underlying == underlying:
-            position.charged = position.uncovered()
-
-
-def deliver(account: Account, series: Series, contracts: int) -> None:
-    """Delivered cover leaves the holding."""
-    position = account.position(series)
-    if position is not None and account.pledges and position.charged < position.uncovered():
-        covered = min(position.uncovered() - position.charged, contracts)
-        underlying = series.terms.underlying
-        account.pledges[underlying] -= covered * series.size
+            holders[last.slot] = last

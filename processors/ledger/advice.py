@@ -1,13 +1,13 @@
 """The fewest contracts to close that would cure a call, at the marks and net of fees."""
 
-from processors.ledger.figures import apply_cover, measure, scratch_copy
-from processors.ledger.model import Account, Position
+from processors.ledger.account_margin import apply_cover, measure, scratch_copy
+from processors.ledger.model import LedgerAccount, LedgerPosition
 from schemas.limits import LISTED_POSITIONS
 from schemas.messages import Advice, Lot
 from schemas.numbers import round_half_up
 
 
-def advise(account: Account) -> Advice:
+def advise(account: LedgerAccount) -> Advice:
     """Takes the positions that free the most per contract first."""
     copy = scratch_copy(account)
     measure(copy)
@@ -29,7 +29,7 @@ def advise(account: Account) -> Advice:
     return Advice(sum(leg.closed for leg in legs), cures, lots[:LISTED_POSITIONS])
 
 
-def _proceeds(position: Position, sign: int, contracts: int) -> int:
+def _proceeds(position: LedgerPosition, sign: int, contracts: int) -> int:
     series = position.series
     value = contracts * series.mark * series.size
     numerator, denominator = series.product.terms.fee
@@ -37,7 +37,7 @@ def _proceeds(position: Position, sign: int, contracts: int) -> int:
     return premium - round_half_up(value * numerator, denominator)
 
 
-def _freed(position: Position) -> int:
+def _freed(position: LedgerPosition) -> int:
     """What closing one contract does for equity less required margin."""
     if not position.quantity or position.series.expired:
         return 0
@@ -45,12 +45,12 @@ def _freed(position: Position) -> int:
     return margin + _proceeds(position, 1 if position.quantity > 0 else -1, 1)
 
 
-def _best_first(position: Position) -> tuple[int, str]:
+def _best_first(position: LedgerPosition) -> tuple[int, str]:
     return -_freed(position), position.series.symbol
 
 
 class _Leg:
-    def __init__(self, position: Position) -> None:
+    def __init__(self, position: LedgerPosition) -> None:
         self.position = position
         self.sign = 1 if position.quantity > 0 else -1
         self.closed = 0

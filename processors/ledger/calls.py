@@ -6,48 +6,92 @@ open     -- `due` comes ------------->  overdue, once
 open     -- equity >= required ------>  cured
 """
 
+from msgspec.structs import replace
+
+from processors.ledger.account_margin import measure
+from processors.ledger.accounts import Accounts
 from processors.ledger.advice import advise
-from processors.ledger.figures import measure
-from processors.ledger.model import Account, Product
+from processors.ledger.model import LedgerAccount
+from processors.ledger.quotes import Quotes
 from processors.outbox import Outbox
-from schemas.messages import Action, Advice, Alert, Cause, MarginCall
+from schemas.messages import SEVERITIES, Action, Advice, Alert, AlertKind, Cause, MarginCall
 from schemas.stored import CallRow
 from schemas.times import NEVER, Stamp
 
 
 class Calls:
-    def __init__(self, products: dict[str, Product]) -> None:
-        self.open: dict[str, Account] = {}
+    def __init__(self, quotes: Quotes, accounts: Accounts, outbox: Outbox) -> None:
+        self.open: dict[str, LedgerAccount] = {}
         self.next_due = NEVER
-        self._products = products
-        self._waiting: dict[int, dict[str, Account]] = {}  # by due time
+        self._quotes = quotes
+        self._accounts = accounts
+        self._outbox = outbox
+        self._waiting: dict[int, dict[str, LedgerAccount]] = {}  # by due time
         self._stamp = Stamp()
         self._due_stamp = Stamp()
 
-    def issue(self, account: Account, now: int, cause: Cause, outbox: Outbox) -> None:
-        held = {
-            position.series.terms.product for position in account.positions if position.quantity
-        }
-        call = CallRow(now, 0, sorted(held))
-        call.due = self._due(call, now)
-        account.calls += 1
-        account.call = call
+    def issue(self, account: LedgerAccount, now: int, cause: Cause) -> None:
+        held = {one.series.terms.product for one in account.positions if one.quantity}
+        products = tuple(sorted(held))
+        call = CallRow(issued=now, due=self._due(products, issued=now, now=now), products=products)
+        self._accounts.set_call(account, call)
         self.track(account, call)
-        self.announce(account, "issued", now, cause, outbox)
+        self._send(account, call, "issued", now, cause)
 
-    def cure(self, account: Account, call: CallRow, now: int, cause: Cause, outbox: Outbox) -> None:
-        self.announce(account, "cured", now, cause, outbox)
+    def restate(self, account: LedgerAccount, call: CallRow, now: int, cause: Cause) -> None:
+        self._send(account, call, "restated", now, cause)
+
+    def cure(self, account: LedgerAccount, call: CallRow, now: int, cause: Cause) -> None:
+        self._send(account, call, "cured", now, cause)
         self._stop_waiting(account, call)
         del self.open[account.name]
-        account.call = None
+        self._accounts.set_call(account, None)
 
-    def track(self, account: Account, call: CallRow) -> None:
+    def due_next(self) -> list[LedgerAccount]:
+        return list(self._waiting[self.next_due].values())
+
+    def mark_overdue(self, account: LedgerAccount) -> None:
+        call = account.call
+        assert call is not None
+        self._stop_waiting(account, call)
+        self._accounts.set_call(account, replace(call, overdue=True))
+        measure(account)
+        self._send(account, call, "overdue", call.due, Cause("deadline"), advise(account))
+
+    def reschedule(self, now: int) -> list[LedgerAccount]:
+        """Work the deadlines out again, and return the accounts whose deadline moved."""
+        moved = []
+        for account in list(self.open.values()):
+            call = account.call
+            if call is None or call.overdue:
+                continue
+            due = self._due(call.products, issued=call.issued, now=now)
+            if due != call.due:
+                self._stop_waiting(account, call)
+                call = replace(call, due=due)
+                self._accounts.set_call(account, call)
+                self.track(account, call)
+                moved.append(account)
+        return moved
+
+    def _due(self, products: tuple[str, ...], *, issued: int, now: int) -> int:
+        """The earliest deadline still ahead that follows an open later than the issue."""
+        due = NEVER
+        for name, product in self._quotes.products.items():
+            terms = product.terms
+            if name in products or (terms.is_ime and not products):
+                has_begun = issued < terms.last_open and now < terms.last_open + terms.call_period
+                opens = terms.last_open if has_begun else terms.next_open
+                due = min(due, opens + terms.call_period)
+        return due
+
+    def track(self, account: LedgerAccount, call: CallRow) -> None:
         self.open[account.name] = account
         if not call.overdue:
             self._waiting.setdefault(call.due, {})[account.name] = account
             self.next_due = min(self.next_due, call.due)
 
-    def _stop_waiting(self, account: Account, call: CallRow) -> None:
+    def _stop_waiting(self, account: LedgerAccount, call: CallRow) -> None:
         if call.overdue:
             return
         del self._waiting[call.due][account.name]
@@ -55,82 +99,54 @@ class Calls:
             del self._waiting[call.due]
             self.next_due = min(self._waiting) if self._waiting else NEVER
 
-    def _due(self, call: CallRow, now: int) -> int:
-        """The earliest deadline still ahead that follows an open later than the issue."""
-        due = NEVER
-        for name, product in self._products.items():
-            terms = product.terms
-            if name in call.products or (terms.is_ime and not call.products):
-                started = (
-                    call.issued < terms.last_open and now < terms.last_open + terms.call_period
-                )
-                due = min(
-                    due, (terms.last_open if started else terms.next_open) + terms.call_period
-                )
-        return due
-
-    def reschedule(self, now: int) -> list[Account]:
-        """Work the deadlines out again, and return the accounts whose deadline moved."""
-        moved = []
-        for account in list(self.open.values()):
-            call = account.call
-            if call is not None and not call.overdue and self._due(call, now) != call.due:
-                self._stop_waiting(account, call)
-                call.due = self._due(call, now)
-                self.track(account, call)
-                moved.append(account)
-        return moved
-
-    def due_next(self) -> list[Account]:
-        return list(self._waiting[self.next_due].values())
-
-    def miss(self, account: Account, outbox: Outbox) -> None:
-        call = account.call
-        assert call is not None
-        self._stop_waiting(account, call)
-        call.overdue = True
-        measure(account)
-        self.announce(account, "overdue", call.due, Cause("deadline"), outbox, advise(account))
-
-    def announce(
+    def _send(
         self,
-        account: Account,
+        account: LedgerAccount,
+        call: CallRow,
         action: Action,
         now: int,
         cause: Cause,
-        outbox: Outbox,
         advice: Advice | None = None,
     ) -> None:
-        assert account.call is not None
-        outbox.calls.append(
+        self._outbox.calls.append(
             MarginCall(
                 self._stamp.write(now),
                 self._stamp.date,
-                f"{account.name}-{account.calls}",
-                account.name,
-                action,
-                account.equity,
-                account.required,
-                account.minimum,
-                max(account.required - account.equity, 0),
-                self._due_stamp.write(account.call.due),
-                account.estimated,
-                cause,
-                advice,
+                id=call_id(account),
+                account=account.name,
+                action=action,
+                equity=account.equity,
+                required=account.required,
+                minimum=account.minimum,
+                amount=amount_to_cure(account),
+                due=self._due_stamp.write(call.due),
+                estimated=account.estimated,
+                cause=cause,
+                advice=advice,
             )
         )
 
-    def warn(self, account: Account, now: int, outbox: Outbox) -> None:
-        time, date = self._stamp.write(now), self._stamp.date
+    def warn(self, account: LedgerAccount, now: int) -> None:
+        """Of equity below the required margin, at most once a day."""
+        time, date, name = self._stamp.write(now), self._stamp.date, account.name
         if account.warned_on == self._stamp.day:
             return
-        account.warned_on = self._stamp.day
-        name = account.name
-        text = (
+        self._accounts.note_warning(account, self._stamp.day)
+        kind: AlertKind = "margin_warning"
+        message = (
             f"{name} has equity of {account.equity:,} rials, "
             f"below its required margin of {account.required:,}"
         )
-        alert_id = f"margin_warning:{date}:{name}"
-        outbox.alerts.append(
-            Alert(time, date, alert_id, "margin_warning", "warning", name, text, name)
+        id = f"{kind}:{date}:{name}"
+        self._outbox.alerts.append(
+            Alert(time, date, id, kind, SEVERITIES[kind], name, message, account=name)
         )
+
+
+def call_id(account: LedgerAccount) -> str:
+    """Of its latest call."""
+    return f"{account.name}-{account.calls}"
+
+
+def amount_to_cure(account: LedgerAccount) -> int:
+    return max(account.required - account.equity, 0)

@@ -1,8 +1,8 @@
-"""What a ledger holds: products, series, accounts and their positions."""
+"""What a ledger holds. Whatever of it is stored is written by `Quotes` and `Accounts` alone."""
 
 from mypy_extensions import i32
 
-from processors.ledger.bands import Band, BandHeap
+from processors.ledger.trigger_heap import Trigger, TriggerHeap
 from schemas.events import AccountKind
 from schemas.journal import ProductTerms, SeriesTerms
 from schemas.messages import Status
@@ -10,7 +10,7 @@ from schemas.numbers import round_up
 from schemas.stored import AccountRow, CallRow
 
 
-class Product:
+class LedgerProduct:
     def __init__(self, terms: ProductTerms) -> None:
         self.terms = terms
         self.add_on = terms.add_on
@@ -25,44 +25,40 @@ class Product:
         return round_up(required * self.minimum[0], self.minimum[1])
 
 
-class Series:
-    """`required` and `minimum` are per contract, and include the broker's add-on."""
+class LedgerSeries:
+    """`required` and `minimum` are per contract, and include the brokerage's add-on."""
 
-    def __init__(self, terms: SeriesTerms, product: Product) -> None:
+    def __init__(self, terms: SeriesTerms, product: LedgerProduct) -> None:
         self.id = terms.id
         self.is_future = terms.kind == "future"
-        self.terms = terms
-        self.product = product
         self.symbol = terms.symbol
-        self.size = 0
-        self.estimated = False
-        self.expired = False
-        self.is_capped = False  # the add-on is limited by the account's strike value
-        self.is_pooled = False  # the margin depends on the account's other positions
         self.exchange_required = 0
         self.required = 0
         self.minimum = 0
         self.mark = 0
-        self.level = 0
+        self.level = 0  # what triggers watch: a future's mark, or an option's required margin
         self.moved_at = 0
         self.to_save = False
-        self.rises = BandHeap()
-        self.falls = BandHeap()
-        self.holders: list[Position] = []
+        self.rises = TriggerHeap()
+        self.falls = TriggerHeap()
+        self.holders: list[LedgerPosition] = []
         # Only accounts in trouble have these, so they take no room in every position.
-        self.gain_bands: dict[Position, Band] = {}
+        self.gain_triggers: dict[LedgerPosition, Trigger] = {}
+        self.set_terms(terms, product)
 
-    def set_terms(self, terms: SeriesTerms, product: Product) -> None:
+    def set_terms(self, terms: SeriesTerms, product: LedgerProduct) -> None:
         self.terms = terms
         self.product = product
         self.size = terms.size
         self.estimated = terms.estimated
         self.expired = terms.expired
+        # The add-on is limited by the account's strike value.
         self.is_capped = not self.is_future and product.terms.is_ime and product.add_on[0] > 0
+        # The margin depends on the account's other positions.
         self.is_pooled = self.is_capped or (self.is_future and product.terms.larger_side_only)
-        self.quote(self.exchange_required, self.mark)
+        self.quote(required=self.exchange_required, mark=self.mark)
 
-    def quote(self, required: int, mark: int) -> None:
+    def quote(self, *, required: int, mark: int) -> None:
         self.exchange_required = required
         self.required = self.product.with_add_on(required)
         self.minimum = self.product.minimum_of(self.required)
@@ -70,15 +66,15 @@ class Series:
         self.level = mark if self.is_future else self.required
 
 
-class Position:
-    def __init__(self, account: "Account", series: Series) -> None:
+class LedgerPosition:
+    def __init__(self, account: "LedgerAccount", series: LedgerSeries) -> None:
         self.account = account
         self.series = series
         self.quantity = 0
         self.cost = 0  # a future's sum of quantity x price since it last settled
         self.charged = 0  # contracts that need margin
         self.slot = 0  # in the series' holders
-        self.loss_band: Band | None = None
+        self.loss_trigger: Trigger | None = None
 
     def gain(self) -> int:
         """A future's unsettled gain. With no mark, an open position stands at its cost."""
@@ -94,7 +90,7 @@ class Position:
         return self.quantity if self.series.is_future else 0
 
 
-class Account:
+class LedgerAccount:
     """`equity`, `required` and `minimum` are as last measured; `status` is always current.
 
     The narrow fields go last, so that the compiled object has no padding between them.
@@ -104,24 +100,24 @@ class Account:
         self.name = name
         self.kind: AccountKind = "individual"
         self.cash = 0
-        self.positions: list[Position] = []
+        self.positions: list[LedgerPosition] = []
         self.pledges: dict[str, int] | None = None
         self.call: CallRow | None = None
         self.status: Status = "ok"
         self.equity = 0
         self.required = 0
         self.minimum = 0
-        self.reserve = -1  # see `absorb`; negative unless the status is `ok`
+        self.reserve = -1  # see `take_from_reserve`; negative unless the status is `ok`
         self.sent_at = 0
         self.index = index
-        self.calls: i32 = 0
-        self.warned_on: i32 = 0
+        self.calls: i32 = 0  # how many it has had
+        self.warned_on: i32 = 0  # the day of its last `margin_warning`
         self.estimated = False
         self.to_judge = False
         self.to_send = False
         self.to_save = False
 
-    def position(self, series: Series) -> Position | None:
+    def position(self, series: LedgerSeries) -> LedgerPosition | None:
         for position in self.positions:
             if position.series is series:
                 return position
@@ -134,5 +130,11 @@ class Account:
             flat.append(position.quantity)
             flat.append(position.cost)
         return AccountRow(
-            self.cash, flat, self.kind, self.calls, self.warned_on, self.call, self.pledges
+            cash=self.cash,
+            positions=flat,
+            kind=self.kind,
+            calls=self.calls,
+            warned_on=self.warned_on,
+            call=self.call,
+            pledges=self.pledges,
         )

@@ -1,1 +1,16 @@
-"""The market role: the clock, tapes, rates, the register of positions, and expiry."""
+"""The market takes every event in one order, and keeps all but the accounts' money.
+
+    market.py       the one way in: gives each event to its rule
+    rules.py        builds the rules, and gives each the state that it needs
+    schedule.py     what happens because the clock gets there
+    trading/        trades, cancels, halts and open interest
+    accounts/       cash, opening positions, holdings and kinds of account
+    lifecycle/      listing, corporate actions, requests, expiry and delivery
+    pricing/        underlying and daily prices, and the margin of one contract
+    alerts/         alerts and rejects
+    state/          what is stored, with one owner to a table
+
+Every event's handler has one shape: check everything, call `clock.accept`, then apply. A refusal
+comes before `accept` and a change after it, so a refused event changes nothing. The other order
+raises an error.
+"""

@@ -1,186 +1,216 @@
-"""The market's face: records in; messages, journal batches and changed rows out."""
+"""The one way into the market: records in; messages, journal batches and changed rows out."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, Final
+from collections.abc import Iterator, Mapping
 
-from msgspec.structs import replace
-
-from processors.market import (
-    backoffice,
-    corporate,
-    delivery,
-    listing,
-    official,
-    prices,
-    requests,
-    schedule,
-    storage,
-    trading,
-)
-from processors.market.book import Behind, Book
-from processors.market.model import Product
-from processors.market.notify import alert, origin_of, reject
-from processors.market.rates import send_rates
+from processors.market.alerts.rejects import origin_of
+from processors.market.rulebook_changes import RulebookChanges
+from processors.market.rules import Rules
+from processors.market.schedule import Schedule
+from processors.market.state.clock import ScheduleIsDue
+from processors.market.state.state import State, new_state, state_to_load
 from processors.outbox import Outbox
-from processors.table import Row
 from schemas import events
 from schemas.events import Event
 from schemas.records import Record
-from schemas.refusal import Refusal, SetupError
-from schemas.stored import Changes, ProductRow, Tables
+from schemas.refusal import Refusal
+from schemas.stored import Changes, KeyedRow, Tables
 from schemas.terms import Rulebook
-from schemas.times import day_of, iso, jalali
-
-
-def _on_clock(book: Book, event: events.Clock) -> None:
-    book.reach(event.time)
-
-
-_HANDLERS: Final[dict[type[Event], Callable[[Book, Any], None]]] = {
-    events.Cash: backoffice.on_cash,
-    events.Account: backoffice.on_account,
-    events.Position: backoffice.on_position,
-    events.Holding: backoffice.on_holding,
-    events.Instrument: listing.on_instrument,
-    events.OfficialPrice: official.on_official_price,
-    events.OfficialMargin: official.on_official_margin,
-    events.OpenInterest: prices.on_open_interest,
-    events.Halt: prices.on_halt,
-    events.Clock: _on_clock,
-    events.CalendarChange: schedule.on_calendar,
-    events.Assignment: requests.on_assignment,
-    events.DeliveryNotice: requests.on_delivery_notice,
-    events.Default: requests.on_default,
-    events.CertificateClose: delivery.on_certificate_close,
-    events.CorporateAction: corporate.on_corporate_action,
-}
+from schemas.times import iso, jalali
 
 
 class Market:
     def __init__(self, rulebook: Rulebook, partitions: int) -> None:
-        self.book = Book(rulebook, partitions)
-        self._install(rulebook, [])
+        self._outbox = Outbox()
+        self._use(new_state(rulebook, partitions))
+        self._rulebook_changes.install(rulebook)
+
+    def _use(self, state: State) -> None:
+        self.state = state  # for queries to read
+        self._rules = rules = Rules(state, self._outbox)
+        self._schedule = Schedule(state, rules)
+        self._rulebook_changes = RulebookChanges(
+            state.clock,
+            state.calendar,
+            state.rulebook,
+            state.products,
+            state.last_changes,
+            state.journal,
+            rules.listing,
+            self._schedule,
+            rules.alerts,
+        )
+
+    # Input.
 
     def take(self, record: Record) -> bool:
         """Apply or refuse a record. False means that something scheduled ran first: call again."""
-        book, event = self.book, record.event
-        if record.redrives and record.redrives in book.redriven.rows:
+        state, event, refusal = self.state, record.event, record.refusal
+        if record.redrives and state.redrives.has(record.redrives):
             return True
-        if not book.journal.sent_ms:
-            book.journal.sent_ms = record.sent_ms
-        refusal = record.refusal
+        state.journal.note_input(record.sent_ms)
         if event is not None:
+            state.store.lock()  # until the event's handler calls `clock.accept`
             try:
                 self._apply(event, record)
-            except Behind:
-                self.step(record.time)
+            except ScheduleIsDue:
+                state.store.unlock()
+                self.run_schedule(record.time)
                 return False
             except Refusal as raised:
+                if not state.store.is_locked:
+                    raise RuntimeError("a rule refused an event that it had accepted") from raised
                 refusal = raised
+            state.store.unlock()
         if refusal is not None:
-            reject(book, origin_of(record), refusal)
+            self._rules.rejects.send(origin_of(record), refusal)
         if record.redrives:  # refused again, it has a new reject to stand for it
-            book.redriven.put(record.redrives, book.today)
+            state.redrives.remember(record.redrives)
         return True
 
     def _apply(self, event: Event, record: Record) -> None:
-        book, time = self.book, record.time
-        if time < book.horizon and not record.redrives:
-            kept = f"keys are kept from {jalali(book.horizon_day)}, so a repeat could not be told"
+        clock, journal, time = self.state.clock, self.state.journal, record.time
+        if time < clock.horizon and not record.redrives:
+            kept = f"keys are kept from {jalali(clock.horizon_day)}, so a repeat could not be told"
             raise Refusal("too_old", f"{iso(time)} is too old: {kept}", "time")
-        if isinstance(event, events.Trade):
-            trading.on_trade(book, event, time)
-            book.journal.end_step(book.clock, "trade", event.id, event.symbol)
-            return
-        if isinstance(event, events.UnderlyingPrice):
-            prices.on_price(book, event, time)
-        elif isinstance(event, events.Cancel):
-            trading.on_cancel(book, event, record)
-        elif isinstance(event, events.Exercise):
-            requests.on_exercise(book, event, record)
+        if isinstance(event, events.Trade):  # nearly all input, so it takes the shortest way
+            self._rules.trading.on_trade(event, time)
+            journal.end_step(clock.now, "trade", event.id, event.symbol)
         else:
-            _HANDLERS[type(event)](book, event)
-        kind = str(event.__struct_config__.tag)
-        book.journal.end_step(book.clock, kind, getattr(event, "id", None), _subject(event))
+            self._handle(event, record)
+            kind = str(event.__struct_config__.tag)
+            journal.end_step(clock.now, kind, getattr(event, "id", None), _subject(event))
 
-    def step(self, time: int) -> None:
+    def _handle(self, event: Event, record: Record) -> None:
+        rules = self._rules
+        match event:
+            case events.UnderlyingPrice():
+                rules.underlying_prices.on_price(event)
+            case events.Cash():
+                rules.backoffice.on_cash(event)
+            case events.Position():
+                rules.opening_positions.on_position(event)
+            case events.Account():
+                rules.backoffice.on_account(event)
+            case events.Holding():
+                rules.backoffice.on_holding(event)
+            case events.Cancel():
+                rules.cancelling.on_cancel(event, origin_of(record))
+            case events.Halt():
+                rules.announcements.on_halt(event)
+            case events.OpenInterest():
+                rules.announcements.on_open_interest(event)
+            case events.OfficialPrice():
+                if rules.final_prices.is_in_delivery(event):
+                    rules.final_prices.on_official_price(event)
+                else:
+                    rules.daily_prices.on_official_price(event)
+            case events.OfficialMargin():
+                rules.futures_margin.on_official_margin(event)
+            case events.Instrument():
+                rules.listing.on_instrument(event)
+            case events.CorporateAction():
+                rules.corporate_actions.on_corporate_action(event)
+            case events.Exercise():
+                rules.expiry_requests.on_exercise(event, origin_of(record))
+            case events.DeliveryNotice():
+                rules.expiry_requests.on_delivery_notice(event)
+            case events.Assignment():
+                rules.clearing_reports.on_assignment(event)
+            case events.Default():
+                rules.clearing_reports.on_default(event)
+            case events.CertificateClose():
+                rules.grade_premium.on_certificate_close(event)
+            case events.CalendarChange():
+                self._rulebook_changes.on_calendar(event)
+            case events.Clock():
+                self.state.clock.accept(event.time)
+            case _:
+                raise NotImplementedError(f"no rule handles {type(event).__name__}")
+
+    def run_schedule(self, time: int) -> None:
         """Run the next scheduled instant, or start the clock at `time`."""
-        if self.book.clock:
-            schedule.run_next_instant(self.book)
+        if self.clock:
+            self._schedule.run_next_instant()
         else:
-            schedule.start(self.book, time)
+            self._schedule.start(time)
+
+    def adopt(self, rulebook: Rulebook) -> None:
+        """Change to other terms from the clock on. The ledgers learn of them from the journal."""
+        self._rulebook_changes.adopt(rulebook)
+
+    def report_silence(self, now: int, silent_for: int) -> None:
+        for product in self.state.products.all():
+            self._rules.timed_alerts.check_silence(product, now, silent_for)
+
+    def report_loss(self, subject: str, message: str) -> None:
+        self._rules.alerts.send("input_lost", subject, message)
+
+    # Where it stands.
+
+    @property
+    def clock(self) -> int:
+        """0 until the first event."""
+        return self.state.clock.now
+
+    @property
+    def next_instant(self) -> int:
+        return self.state.clock.next_instant
+
+    @property
+    def accepted_events(self) -> int:
+        return self.state.clock.serial
+
+    @property
+    def partitions(self) -> int:
+        return self.state.journal.partitions
+
+    def has_alerts(self) -> bool:
+        return bool(self._outbox.alerts)
+
+    def has_rates_due(self) -> bool:
+        return self._rules.rates.are_any_due()
+
+    # Output.
 
     def flush(
         self, with_rates: bool = True, is_last: bool = True, is_behind: bool = False
     ) -> tuple[Outbox, list[bytes]]:
         """The messages so far, and a journal batch for each partition (or none at all)."""
-        book = self.book
         if with_rates:
-            send_rates(book)
-        outbox, book.outbox = book.outbox, Outbox()
-        return outbox, book.journal.drain(book.clock, is_last, is_behind)
+            self._rules.rates.send_due()
+        batches = self.state.journal.take_batches(self.state.clock.now, is_last, is_behind)
+        return self._outbox.take(), batches
+
+    # Stored state.
 
     def changes(self) -> Changes:
         """The rows that changed since the last call. Encode them before the next record."""
-        return storage.changes(self.book)
+        return self.state.take_changes()
 
-    def sweep(self) -> Iterator[Row]:
-        return storage.sweep(self.book)
+    def sweep(self) -> Iterator[KeyedRow]:
+        """Every row but the head, each as it is when its turn comes."""
+        return self.state.store.sweep()
 
     def load(self, tables: Tables) -> Iterator[None]:
         """Take the stored state, with its own rulebook. Run this to its end."""
-        if "head" in tables:
-            self.book = storage.empty_book(tables)
-            yield from storage.load(self.book, tables)
-
-    def adopt(self, rulebook: Rulebook) -> None:
-        """Change to other terms from the clock on. The ledgers learn of them from the journal."""
-        book, old = self.book, self.book.rulebook
-        rulebook = replace(rulebook, products=old.products | rulebook.products)
-        if rulebook == old:
+        if "head" not in tables:
             return
-        for name, timeline in old.products.items():
-            before, after = timeline.terms[0], rulebook.products[name].terms[0]
-            for key in ("exchange", "kind", "underlying"):
-                if getattr(before, key) != getattr(after, key):
-                    raise SetupError(
-                        f"products.{name}: `{key}` is {getattr(before, key)} in the stored terms "
-                        "and cannot change; add a product with another name"
-                    )
-        self._install(rulebook, list(old.series))
-        if book.clock:
-            listing.review(book)
-            book.journal.end_step(book.clock, "terms", None, None)
-            changed = [n for n, terms in rulebook.products.items() if old.products.get(n) != terms]
-            names = ", ".join(changed)[:500] or "series, the calendar or house rules"
-            alert(book, "terms_changed", names, f"New terms are in force for {names}")
+        self._outbox = Outbox()
+        self._use(state_to_load(tables))
+        yield from self.state.store.load(tables)
+        if self.clock:
+            self._schedule.resume()
 
-    def _install(self, rulebook: Rulebook, listed: list[events.Instrument]) -> None:
-        book = self.book
-        book.rulebook = rulebook
-        book.rules.put(storage.RULEBOOK, rulebook)
-        book.rebuild_calendar()
-        for name, timeline in rulebook.products.items():
-            if name not in book.products:
-                product = book.products[name] = Product(name, ProductRow(), timeline.on(book.today))
-                book.save_product(product)
-                if book.clock:
-                    schedule.start_tape(book, product)
-        listing.list_from_rulebook(book, [one for one in rulebook.series if one not in listed])
-        if book.clock:
-            schedule.follow_calendar(book)
+    def join_ledger(self, marks: Mapping[int, int], batches: int) -> None:
+        """For a query's market, loaded without its tapes: take the marks of a ledger's series.
 
-    def report_silence(self, now: int, silent_for: int) -> None:
-        """No input has come for this long. It is an alert if all of it lies within a session."""
-        book = self.book
-        for product in book.products.values():
-            session = book.calendar.session(product.name, day_of(now))
-            if product.series and session and session.open + silent_for <= now <= session.close:
-                message = f"No input has come for {silent_for // 1_000_000} seconds of a session"
-                alert(book, "feed_silent", "feed", message)
-
-    def report_loss(self, subject: str, message: str) -> None:
-        alert(self.book, "input_lost", subject, message)
+        That ledger knows all that has been journaled so far, and the next batch is its next.
+        """
+        for id, mark in marks.items():
+            self._rules.rates.set_mark(self.state.listings.by_id[id], mark)
+        self.state.journal.end_step(self.clock, "terms", None, None)
+        self.flush()
+        self.state.journal.continue_after(batches)
 
 
 def _subject(event: Event) -> str | None:

@@ -1,140 +1,163 @@
-"""All that happens because the clock gets there.
+"""All that happens because the clock gets there, and in what order.
 
-Nothing is queued: the next instant is worked out from the calendar and the book, so it follows a
+Nothing is queued: the next instant is worked out from the calendar and the state, so it follows a
 change to either and needs no storing. At one instant come settlements, then obligations, then
 margin and term changes. The ledgers then check margins, and last the call deadlines.
 """
 
-from processors.market import delivery, keys, listing
-from processors.market.book import Book
-from processors.market.model import Product
-from processors.market.official import release_official_prices
-from processors.market.prices import accept_update
-from processors.market.rates import apply_scheduled_mean, journal_product, restate_series
-from processors.market.settlement import settle
-from processors.market.surveillance import AUCTION_GRACE, check_auctions
-from processors.market.watch import check_price, warn_holders
-from schemas.events import CalendarChange
+from dataclasses import dataclass
+
+from processors.calendar import Session
+from processors.market.rules import Rules
+from processors.market.state.deliveries import closes_at
+from processors.market.state.model import Product
+from processors.market.state.state import State
 from schemas.journal import SCHEDULE, SETTLEMENT, Rescheduled
-from schemas.times import day_of, jalali
 
 
-def start(book: Book, time: int) -> None:
-    """The first event sets the clock."""
-    book.clock = time
-    book.set_today(day_of(time))
-    for product in book.products.values():
-        start_tape(book, product)
-    _start_day(book)
-    book.journal.end_step(time, SCHEDULE, None, None)
-    plan(book)
+@dataclass
+class Schedule:
+    state: State
+    rules: Rules
 
+    def start(self, time: int) -> None:
+        """The first event sets the clock."""
+        self.state.clock.start(time)
+        for product in self.state.products.all():
+            self.start_tapes(product)
+        self._start_day()
+        self.state.journal.end_step(time, SCHEDULE, None, None)
+        self._plan()
 
-def start_tape(book: Book, product: Product) -> None:
-    """A product's first tape runs from the settle time before the clock."""
-    session = book.calendar.before(product.name, book.today + 1)
-    if session.settle > book.clock:
-        session = book.calendar.before(product.name, session.day)
-    product.settled_at = product.row.settled_at = session.settle
-    book.save_product(product)
+    def start_tapes(self, product: Product) -> None:
+        """A product's first tapes run from the settle time before the clock."""
+        clock, calendar = self.state.clock, self.state.calendar
+        session = calendar.before(product.name, clock.today + 1)
+        if session.settle > clock.now:
+            session = calendar.before(product.name, session.day)
+        self.state.products.change(product, settled_at=session.settle)
 
+    def resume(self) -> None:
+        """After a restore. All terms and rates are journaled afresh."""
+        state = self.state
+        state.clock.update_today()
+        self._apply_terms()
+        for series in state.listings.all():
+            self.rules.rates.restate(series)
+        state.journal.end_step(state.clock.now, "terms", None, None)
+        self._plan()
 
-def run_next_instant(book: Book) -> None:
-    now = book.clock = book.next_instant
-    settled = []
-    for product in book.products.values():
-        session = product.session
-        if session is not None and now in (session.last_settle, session.settle):
-            count = len(book.journal.settled)
-            settle(book, product, session)
-            if len(book.journal.settled) > count:
+    def follow_calendar(self) -> None:
+        """After a change to the calendar or the terms, move all that is still ahead."""
+        self.state.clock.update_today()
+        self._apply_terms()
+        for series in self.state.listings.all():
+            if not series.expired:
+                self.rules.listing.roll_expiry(series)
+        self.rules.obligations.reschedule()
+        self.state.journal.change(Rescheduled())
+        self._plan()
+
+    def run_next_instant(self) -> None:
+        clock, rules = self.state.clock, self.rules
+        clock.move_to_next_instant()
+        now, settled = clock.now, []
+        for product, session in self._sessions():
+            if now in (session.last_settle, session.settle) and self._settle(product, session):
                 settled.append(product.name)
-    if now >= book.day_end:
-        book.set_today(day_of(now))
-        _start_day(book)
-    delivery.close_due(book)
-    for product in book.products.values():
-        session = product.session
-        if session is not None and now == session.open:
-            apply_scheduled_mean(book, product)
-            journal_product(book, product)
-            warn_holders(book, product)
-            delivery.warn_of_deliveries(book, product.name)
-        if session is not None and now == session.auction + AUCTION_GRACE:
-            check_auctions(book, product)
-    if settled:
-        book.journal.end_step(now, SETTLEMENT, None, ", ".join(settled)[:200])
-    else:
-        book.journal.end_step(now, SCHEDULE, None, None)
-    plan(book)
+        if now >= clock.day_end:
+            clock.update_today()
+            self._start_day()
+        rules.obligations.close_due()
+        for product, session in self._sessions():
+            if now == session.open:
+                rules.futures_margin.apply_scheduled(product)
+                rules.rates.journal_product(product)
+                rules.timed_alerts.warn_holders(product)
+                rules.obligations.warn_of_deadlines(product)
+            if now == session.auction_end:
+                rules.auctions.report_missed(product)
+        if settled:
+            self.state.journal.end_step(now, SETTLEMENT, None, ", ".join(settled)[:200])
+        else:
+            self.state.journal.end_step(now, SCHEDULE, None, None)
+        self._plan()
 
+    def _plan(self) -> None:
+        state, now = self.state, self.state.clock.now
+        instants = [state.clock.day_end]
+        for product, session in self._sessions():
+            # Calls fall due in the ledgers. Being an instant here lets a quiet feed reach it.
+            instants += [session.open, session.call_deadline, session.last_settle, session.settle]
+            if product.terms.pre_open == "until_auction":
+                instants.append(session.auction_end)
+        instants += [closes_at(delivery) for delivery in state.deliveries.all()]
+        state.clock.plan(min([instant for instant in instants if instant > now]))
+        shorted = [underlying for underlying in state.underlyings.all() if underlying.shorts]
+        for underlying in sorted(shorted, key=lambda one: one.key):
+            today = underlying.options[0].product.session
+            if today is not None and today.open <= now:
+                self.rules.timed_alerts.check_price(underlying)
 
-def plan(book: Book) -> None:
-    instants = [book.day_end]
-    for product in book.products.values():
-        session = product.session
-        if session is None:
-            continue
-        # Calls fall due in the ledgers. Being an instant here lets a quiet feed reach it.
-        instants += [session.open, session.call_deadline, session.last_settle, session.settle]
-        if product.terms.pre_open == "until_auction":
-            instants.append(session.auction + AUCTION_GRACE)
-    instants += [delivery.closes_at(open_one) for open_one in book.deliveries.rows.values()]
-    short = sorted([key for key, underlying in book.underlyings.items() if underlying.shorts])
-    for key in short:
-        session = book.underlyings[key].options[0].product.session
-        if session is not None and session.open <= book.clock:
-            instants.append(check_price(book, book.underlyings[key]))
-    book.next_instant = min([instant for instant in instants if instant > book.clock])
+    def _sessions(self) -> list[tuple[Product, Session]]:
+        """Of the products that trade today."""
+        products = self.state.products.all()
+        return [(product, product.session) for product in products if product.session is not None]
 
+    def _settle(self, product: Product, session: Session) -> bool:
+        """True if any series settled. Those on their last day may do so before the others."""
+        clock, rules = self.state.clock, self.rules
+        # Once a day, even if new terms move the settle time past one that has been.
+        is_day_end = clock.now == session.settle and product.settled_at < clock.day_start
+        settling = [
+            series
+            for _, series in sorted(product.series.items())
+            if is_day_end or series.row.last_day <= clock.today
+        ]
+        for series in settling:
+            rules.daily_prices.settle(series)
+        rules.cancelling.refuse_waiting(product, settling)
+        for series in settling:
+            if series.row.last_day <= clock.today:
+                rules.expiry.expire(series)
+            elif series.near_expiry and product.terms.cash_day:
+                rules.expiry.settle_cash_day(series)
+        if is_day_end:
+            self._end_day(product, session)
+        return bool(settling)
 
-def _start_day(book: Book) -> None:
-    for name in list(book.alerted.rows):
-        book.alerted.delete(name)
-    # A tape can outlast its keys while its exchange is closed, and is restored from these trades.
-    tapes = [series.tape.prints[0].time for series in book.series.values() if series.tape.volume]
-    book.trades.start_day(book.horizon_day, day_of(min(tapes)) if tapes else book.today)
-    book.register.forget_flat(book.horizon)
-    keys.forget_old(book)
-    delivery.forget_certificates(book)
-    apply_terms(book)
-    listing.review(book)
-    release_official_prices(book)
+    def _end_day(self, product: Product, session: Session) -> None:
+        state = self.state
+        state.products.change(product, settled_at=state.clock.now, closed_at=session.close)
+        if product.terms.kind == "option":
+            self.rules.timed_alerts.check_strikes(product)
+            return
+        daily_prices = [
+            series.row.daily
+            for series in state.listings.all()
+            if series.product is product and series.row.daily_at >= state.clock.day_start
+        ]
+        if daily_prices:
+            self.rules.futures_margin.schedule(product, daily_prices)
 
+    def _start_day(self) -> None:
+        state, rules = self.state, self.rules
+        state.sent_alerts.forget_all()
+        state.trades.forget_old()
+        state.positions.forget_old()
+        state.event_keys.forget_old()
+        state.redrives.forget_old()
+        rules.grade_premium.forget_old()
+        self._apply_terms()
+        rules.listing.start_day()
+        rules.daily_prices.release_official_prices()
 
-def apply_terms(book: Book) -> None:
-    """Bring every product to today's terms and session."""
-    for product in book.products.values():
-        terms = book.rulebook.products[product.name].on(book.today)
-        changed = terms != product.terms
-        product.set_terms(terms)
-        product.session = book.calendar.session(product.name, book.today)
-        journal_product(book, product)
-        if changed:
-            for series in product.series.values():
-                listing.derive(book, series)
-                restate_series(book, series)
-
-
-def follow_calendar(book: Book) -> None:
-    """After a change to the calendar or the terms, move all that is still ahead."""
-    book.set_today(book.today)
-    apply_terms(book)
-    for series in list(book.series.values()):
-        if not series.expired:
-            listing.roll_expiry(book, series)
-            restate_series(book, series)
-    delivery.reschedule(book)
-    book.journal.changes.append(Rescheduled())
-    plan(book)
-
-
-def on_calendar(book: Book, event: CalendarChange) -> None:
-    key = f"{event.date}:{event.exchange or ''}"
-    accept_update(book, event.time, f"calendar\t{key}", f"the calendar for {jalali(event.date)}")
-    if event.exchange is None:
-        book.dates.delete(f"{key}IME")
-        book.dates.delete(f"{key}TSE")
-    book.dates.put(key, event.open)
-    book.rebuild_calendar()
-    follow_calendar(book)
+    def _apply_terms(self) -> None:
+        """Bring every product to today's terms and session."""
+        for product in self.state.products.all():
+            has_new_terms = self.state.products.bring_to_today(product)
+            self.rules.rates.journal_product(product)
+            if has_new_terms:
+                for series in product.series.values():
+                    self.state.listings.refresh(series)
+                    self.rules.rates.restate(series)

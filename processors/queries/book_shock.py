@@ -9,7 +9,8 @@ from typing import Final, NamedTuple
 
 import msgspec
 
-from processors.ledger.figures import measure
+from processors.ledger.account_margin import measure
+from processors.ledger.calls import amount_to_cure
 from processors.ledger.ledger import Ledger
 from processors.queries.scenario import Scenario, names_in
 from processors.queries.scratch import load_ledger, load_market
@@ -39,7 +40,16 @@ def shock_book(snapshots: list[Snapshot], question: WhatIf) -> Work[BookOutcome]
     snapshots = sorted(snapshots, key=lambda snapshot: snapshot.head().batches)
     scenarios: dict[int, Scenario] = {}
     times = [iso(snapshot.head().clock) for snapshot in snapshots]
-    outcome = BookOutcome(times[0], times[-1], [], 0, 0, 0, 0, [])
+    outcome = BookOutcome(
+        time=times[0],
+        latest_time=times[-1],
+        events=[],
+        accounts=0,
+        already_called=0,
+        called=0,
+        amount=0,
+        calls=[],
+    )
     for snapshot in snapshots:
         batch = snapshot.head().batches
         if batch not in scenarios:
@@ -96,11 +106,14 @@ def _worst_levels(snapshot: Snapshot, batches: list[Batch]) -> Work[dict[int, _W
 
 
 def _note_levels(ledger: Ledger, worst: dict[int, _Worst]) -> None:
-    for id, series in ledger.series.items():
+    for id, series in ledger.quotes.series.items():
         mark, size = series.mark, series.size if series.is_future else 0
         minimum, _, lowest, highest = worst.get(id, (0, 0, mark, mark))
         worst[id] = _Worst(
-            max(minimum, series.minimum), size, min(lowest, mark), max(highest, mark)
+            minimum=max(minimum, series.minimum),
+            size=size,
+            lowest_mark=min(lowest, mark),
+            highest_mark=max(highest, mark),
         )
 
 
@@ -136,11 +149,15 @@ def _try(snapshot: Snapshot, names: list[str], batches: list[Batch]) -> Work[lis
     for name in issued:
         account = ledger.accounts.by_name[name]
         measure(account)
-        equity, required = account.equity, account.required
-        amount = max(required - equity, 0)
         called.append(
             Called(
-                name, account.status, equity, required, account.minimum, amount, account.estimated
+                account=name,
+                status=account.status,
+                equity=account.equity,
+                required=account.required,
+                minimum=account.minimum,
+                amount=amount_to_cure(account),
+                estimated=account.estimated,
             )
         )
     _discard(ledger)
@@ -160,5 +177,5 @@ def _discard(ledger: Ledger) -> None:
     """Break its cycles: the daemon collects garbage rarely, and stands still while it does."""
     for account in ledger.accounts.by_index:
         account.positions.clear()
-    for series in ledger.series.values():
+    for series in ledger.quotes.series.values():
         series.holders.clear()

@@ -8,11 +8,11 @@ a range of prices bound the margin there, and a range whose bound does not call 
 
 from typing import Final
 
-from processors.ledger.figures import measure, scratch_copy
-from processors.ledger.model import Account, Position
+from processors.ledger.account_margin import measure, scratch_copy
+from processors.ledger.model import LedgerAccount, LedgerPosition
 from processors.margin import in_the_money
-from processors.market.book import Book
-from processors.market.model import Series, Underlying
+from processors.market.state.listings import Listings
+from processors.market.state.model import Series, Underlying
 from processors.queries.scratch import requoted
 from processors.queries.snapshot import Work
 from schemas import limits
@@ -23,14 +23,14 @@ from schemas.queries import CallPrice
 _BUDGET: Final = 500_000
 
 
-def call_prices(account: Account, book: Book) -> Work[list[CallPrice]]:
+def call_prices(account: LedgerAccount, listings: Listings) -> Work[list[CallPrice]]:
     """The account must be measured."""
     if account.call is not None:
         return []
     found = []
     underlyings: dict[str, Underlying] = {}
     for position in account.positions:
-        series = book.series[position.series.id]
+        series = listings.by_id[position.series.id]
         if series.expired or not position.charged:
             continue
         if series.is_future and series.mark:
@@ -38,38 +38,53 @@ def call_prices(account: Account, book: Book) -> Work[list[CallPrice]]:
         elif not series.is_future and series.underlying.price:
             underlyings[series.underlying.key] = series.underlying
     for underlying in underlyings.values():
-        found.append((yield from _of_underlying(account, book, underlying)))
+        found.append((yield from _of_underlying(account, listings, underlying)))
     return sorted(found, key=lambda one: (one.kind, one.name))
 
 
-def _of_future(account: Account, position: Position) -> CallPrice:
+def _of_future(account: LedgerAccount, position: LedgerPosition) -> CallPrice:
     series = position.series
     move = (account.equity - account.minimum) // (abs(position.quantity) * series.size) + 1
     below = series.mark - move if position.quantity > 0 and move < series.mark else None
     above = series.mark + move
     is_reachable = position.quantity < 0 and above <= limits.PRICE
-    return CallPrice(series.symbol, "future", series.mark, below, above if is_reachable else None)
+    return CallPrice(
+        name=series.symbol,
+        kind="future",
+        price=series.mark,
+        below=below,
+        above=above if is_reachable else None,
+    )
 
 
-def _of_underlying(account: Account, book: Book, underlying: Underlying) -> Work[CallPrice]:
-    trial, price = _Trial(account, book, underlying), underlying.price
+def _of_underlying(
+    account: LedgerAccount, listings: Listings, underlying: Underlying
+) -> Work[CallPrice]:
+    trial, price = _Trial(account, listings, underlying), underlying.price
     below, exact_below = yield from trial.first(1, price - 1, rising=False)
     above, exact_above = yield from trial.first(price + 1, limits.PRICE, rising=True)
     exact = exact_below and exact_above
-    return CallPrice(underlying.row.name, "underlying", price, below, above, exact)
+    return CallPrice(
+        name=underlying.row.name,
+        kind="underlying",
+        price=price,
+        below=below,
+        above=above,
+        exact=exact,
+    )
 
 
 class _Trial:
     """A copy of the account whose shorts on one underlying can be quoted at will."""
 
-    def __init__(self, account: Account, book: Book, underlying: Underlying) -> None:
+    def __init__(self, account: LedgerAccount, listings: Listings, underlying: Underlying) -> None:
         self._account = scratch_copy(account)
-        self._shorts: list[tuple[Position, Series]] = []
+        self._shorts: list[tuple[LedgerPosition, Series]] = []
         for position in self._account.positions:
-            series = book.series[position.series.id]
+            series = listings.by_id[position.series.id]
             is_open_option = not series.is_future and not series.expired
             if position.charged and is_open_option and series.underlying is underlying:
-                position.series = requoted(position.series, series.required)
+                position.series = requoted(position.series, required=series.required)
                 self._shorts.append((position, series))
 
     def first(self, low: int, high: int, rising: bool) -> Work[tuple[int | None, bool]]:
@@ -94,7 +109,7 @@ class _Trial:
     def _may_call(self, low: int, high: int) -> bool:
         """Exact for a single price."""
         for position, series in self._shorts:
-            position.series.quote(_most_required(series, low, high), series.mark)
+            position.series.quote(required=_most_required(series, low, high), mark=series.mark)
         measure(self._account)
         return self._account.equity < self._account.minimum
 
@@ -103,6 +118,6 @@ def _most_required(series: Series, low: int, high: int) -> int:
     formula, is_call, strike = series.product.formula, series.is_call, series.strike
     # Each branch is straight on either side of the strike, so it peaks there or at an end.
     corners = (low, high, strike) if low < strike < high else (low, high)
-    base = max([max(formula.branches(is_call, strike, spot)) for spot in corners])
-    itm = max(in_the_money(is_call, strike, high if is_call else low), 0)
-    return formula.from_base(base * series.size, series.size, itm, series.mark)[1]
+    base = max([max(formula.branches(is_call, strike=strike, spot=spot)) for spot in corners])
+    itm = max(in_the_money(is_call, strike=strike, spot=high if is_call else low), 0)
+    return formula.from_base(base * series.size, size=series.size, itm=itm, mark=series.mark)[1]

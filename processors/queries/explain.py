@@ -2,9 +2,12 @@
 
 from msgspec.structs import asdict
 
-from processors.ledger.figures import measure, reliefs
-from processors.ledger.model import Account, Position
-from processors.market.book import Book
+from processors.ledger.account_margin import measure, reductions
+from processors.ledger.calls import amount_to_cure, call_id
+from processors.ledger.model import LedgerAccount, LedgerPosition
+from processors.market.state.model import Series
+from processors.market.state.state import State
+from processors.market.state.underlyings import Underlyings
 from processors.queries.call_prices import call_prices
 from processors.queries.scratch import load_ledger, load_market
 from processors.queries.snapshot import Snapshot, Work
@@ -15,36 +18,39 @@ from schemas.times import iso
 
 def explain(snapshot: Snapshot, name: str) -> Work[Explanation]:
     market = yield from load_market(snapshot, name)
-    ledger = yield from load_ledger(snapshot, [name], market.book.series)
-    statement = yield from statement_of(ledger.accounts.by_name[name], market.book)
+    ledger = yield from load_ledger(snapshot, [name], market.state.listings.by_id)
+    statement = yield from statement_of(ledger.accounts.by_name[name], market.state)
     return Explanation(**asdict(statement), time=iso(ledger.clock))
 
 
-def statement_of(account: Account, book: Book) -> Work[Statement]:
+def statement_of(account: LedgerAccount, market: State) -> Work[Statement]:
     measure(account)
     lines = []
     for position in sorted(account.positions, key=lambda one: (one.series.symbol, one.series.id)):
-        lines.append(_line(position, book))
+        lines.append(_line(position, market.listings.by_id[position.series.id]))
         yield
     return Statement(
-        account.name,
-        account.kind,
-        account.status,
-        account.cash,
-        account.equity,
-        account.required,
-        account.minimum,
-        account.estimated,
-        _open_call(account),
-        lines,
-        [Relief(kind, -required, -minimum) for kind, required, minimum in reliefs(account)],
-        _holdings(account, book),
-        (yield from call_prices(account, book)),
+        account=account.name,
+        kind=account.kind,
+        status=account.status,
+        cash=account.cash,
+        equity=account.equity,
+        required=account.required,
+        minimum=account.minimum,
+        estimated=account.estimated,
+        call=_open_call(account),
+        positions=lines,
+        reliefs=[
+            Relief(kind=one.kind, required=-one.required, minimum=-one.minimum)
+            for one in reductions(account)
+        ],
+        holdings=_holdings(account, market.underlyings),
+        call_prices=(yield from call_prices(account, market.listings)),
     )
 
 
-def _line(position: Position, book: Book) -> Line:
-    quote, series = position.series, book.series[position.series.id]
+def _line(position: LedgerPosition, series: Series) -> Line:
+    quote = position.series
     how = working(series, position.quantity < 0)
     uses_spot = not series.is_future and not series.expired
     return Line(
@@ -76,15 +82,20 @@ def _line(position: Position, book: Book) -> Line:
     )
 
 
-def _open_call(account: Account) -> OpenCall | None:
+def _open_call(account: LedgerAccount) -> OpenCall | None:
     call = account.call
     if call is None:
         return None
-    id, amount = f"{account.name}-{account.calls}", max(account.required - account.equity, 0)
-    return OpenCall(id, iso(call.issued), iso(call.due), call.overdue, amount)
+    return OpenCall(
+        id=call_id(account),
+        issued=iso(call.issued),
+        due=iso(call.due),
+        overdue=call.overdue,
+        amount=amount_to_cure(account),
+    )
 
 
-def _holdings(account: Account, book: Book) -> list[Holding]:
+def _holdings(account: LedgerAccount, underlyings: Underlyings) -> list[Holding]:
     holdings = []
     for key, units in sorted((account.pledges or {}).items()):
         used = sum(
@@ -92,6 +103,6 @@ def _holdings(account: Account, book: Book) -> list[Holding]:
             for position in account.positions
             if position.series.terms.underlying == key
         )
-        known = book.underlyings.get(key)
+        known = underlyings.find(key)
         holdings.append(Holding(known.row.name if known else key, units, used))
     return holdings

@@ -5,7 +5,7 @@ from fractions import Fraction
 from msgspec.structs import replace
 
 from processors.market.market import Market
-from processors.market.model import Series
+from processors.market.state.model import Series
 from processors.queries.snapshot import Work
 from processors.tape import Print
 from schemas import limits
@@ -17,7 +17,8 @@ from schemas.questions import inside
 from schemas.records import IN_FILE, Record
 from schemas.refusal import Refusal
 from schemas.stored import encode
-from schemas.text import fold, quoted
+from schemas.text import quoted
+from schemas.times import iso
 
 
 def names_in(question: WhatIf) -> list[str]:
@@ -31,8 +32,9 @@ class Scenario:
         self.events: list[TradeEvent | PriceEvent] = []
         self.batches: list[Batch] = []  # what the account's ledger would be told
         self._market = market
-        self._book = market.book
+        self._listings = market.state.listings
         self._account = account
+        self._now = iso(market.clock)
 
     def play(self, question: WhatIf) -> Work[None]:
         """Raises Refusal for what the engine would refuse."""
@@ -53,20 +55,20 @@ class Scenario:
         """Go to the prices that a scenario of shocks reached on another copy of the market."""
         for event in events:
             if isinstance(event, PriceEvent):
-                self._send(replace(event, time=self._book.now()))
+                self._send(replace(event, time=self._now))
             else:
                 self._move_mark(self._open_series(event.symbol), event.price)
             yield
 
     def _open_series(self, symbol: str) -> Series:
-        return self._book.open_series(symbol, self._book.clock)
+        return self._listings.open_at(symbol, self._market.clock)
 
     def _trade(self, trade: ProposedTrade) -> None:
         series = self._open_series(trade.symbol)
         price = trade.price or series.mark
         if not price:
             raise Refusal("no_price", f"is needed, since {series.symbol} has no price yet", "price")
-        event = self._print(series, price, abs(trade.quantity))
+        event = self._print(series, price=price, quantity=abs(trade.quantity))
         if trade.quantity > 0:
             event.buyer = self._account
         else:
@@ -74,19 +76,18 @@ class Scenario:
         self._send(event)
 
     def _shock(self, shock: Shock) -> None:
-        book, key = self._book, fold(shock.name)
-        if key in book.by_symbol:
+        if self._listings.find(shock.name) is not None:
             series = self._open_series(shock.name)
             self._move_mark(series, _shocked(shock, series.mark, series.symbol))
             return
-        underlying = book.underlyings.get(key)
+        underlying = self._market.state.underlyings.find(shock.name)
         if underlying is None:
             message = f"{quoted(shock.name)} is neither an open series nor an underlying"
             raise Refusal("unknown_symbol", message, "name")
         name = underlying.row.name
         futures = [
             series
-            for series in book.series.values()
+            for series in self._listings.all()
             if series.is_future and series.underlying is underlying and not series.expired
         ]
         priced = [series for series in futures if series.mark]
@@ -94,7 +95,7 @@ class Scenario:
             message = f"the spot price of {name} moves no margin; give `percent`, or name a future"
             raise Refusal("not_allowed", f"{message} such as {priced[0].symbol}", "price")
         if shock.price or underlying.price or underlying.options or not priced:
-            self._send(PriceEvent(book.now(), name, _shocked(shock, underlying.price, name)))
+            self._send(PriceEvent(self._now, name, _shocked(shock, underlying.price, name)))
         for series in [] if shock.price else priced:
             self._move_mark(series, _shocked(shock, series.mark, series.symbol))
 
@@ -102,23 +103,27 @@ class Scenario:
         """No event sets a mark, so this is a public trade large enough to carry it there."""
         tape, quantity = series.tape, max(series.tape.volume // 2, 1)
         while price * quantity * series.size <= limits.AMOUNT and quantity <= limits.QUANTITY:
-            trial = Print(self._book.clock, limits.SEQUENCE + 1, 0, price, quantity)
+            trial = Print(
+                self._market.clock, limits.SEQUENCE + 1, 0, price=price, quantity=quantity
+            )
             tape.add(trial)
             mark = tape.price(series.product.live_window)
             tape.remove(trial)
             if mark == price:
-                self._send(self._print(series, price, quantity))
+                self._send(self._print(series, price=price, quantity=quantity))
                 return
             quantity *= 2
         message = f"no trade within the limits could move {series.symbol} to {price:,}"
         raise Refusal("out_of_range", message)
 
-    def _print(self, series: Series, price: int, quantity: int) -> TradeEvent:
+    def _print(self, series: Series, *, price: int, quantity: int) -> TradeEvent:
         """A trade that comes last on its tape."""
-        book, prints = self._book, series.tape.prints
-        sequence = prints[-1].sequence if prints and prints[-1].time == book.clock else 0
+        prints = series.tape.prints
+        sequence = prints[-1].sequence if prints and prints[-1].time == self._market.clock else 0
         id = f"what-if-{len(self.events) + 1}"
-        return TradeEvent(book.now(), id, series.symbol, price, quantity, sequence=sequence)
+        return TradeEvent(
+            self._now, id, series.symbol, price=price, quantity=quantity, sequence=sequence
+        )
 
     def _send(self, event: TradeEvent | PriceEvent) -> None:
         record = Record(encode(event), "what-if", IN_FILE, len(self.events) + 1).parse()

@@ -7,40 +7,36 @@ import msgspec
 from msgspec import Raw
 
 from processors.ledger.ledger import Ledger
-from processors.ledger.model import Series as LedgerSeries
-from processors.market.book import Book
+from processors.ledger.model import LedgerSeries
 from processors.market.market import Market
-from processors.market.rates import reprice
-from processors.market.trading import print_of
-from processors.queries.snapshot import Snapshot, Work
-from schemas.stored import AccountRow, QuoteRow, SeriesRow, Tables, TradeRow, decode, encode
-from schemas.terms import Clearing, Rulebook
+from processors.market.state.state import NO_RULES, State
+from processors.market.state.trade_day import decode_page
+from processors.market.state.trades import is_on_tape, print_of
+from processors.queries.snapshot import Rows, Snapshot, Work
+from schemas.stored import AccountRow, QuoteRow, SeriesRow, Tables, decode, encode
 from schemas.text import fold
 from schemas.times import day_of
 
 _SLICE: Final = 500  # rows
-_NO_RULES: Final = Rulebook({}, (), {}, Clearing())  # loading brings the stored ones
 _EARLIER: Final = 2**62  # stored trades arrived before any that a query makes
 _decode_series: Final = msgspec.json.Decoder(SeriesRow).decode
-_decode_page: Final = msgspec.json.Decoder(list[TradeRow]).decode
 
 
-def _raw(rows: Mapping[str, bytes], keys: Collection[str] | None = None) -> dict[str, Raw]:
-    return {key: Raw(rows[key]) for key in (rows if keys is None else keys) if key in rows}
+def _tables(rows: Rows, only: Mapping[str, Collection[str]]) -> Tables:
+    """Every table whole, but for those of which `only` has the keys to take."""
+    return {
+        name: {key: Raw(table[key]) for key in only.get(name, table) if key in table}
+        for name, table in rows.items()
+    }
 
 
 def load_ledger(
     snapshot: Snapshot, accounts: Collection[str], series: Collection[int] | None = None
 ) -> Work[Ledger]:
-    rows, ledger = snapshot.ledger, Ledger()
-    yield from ledger.load(
-        {
-            "head": _raw(rows["head"]),
-            "products": _raw(rows["products"]),
-            "series": _raw(rows["series"], None if series is None else [str(n) for n in series]),
-            "accounts": _raw(rows["accounts"], accounts),
-        }
-    )
+    ledger, only = Ledger(), {"accounts": accounts}
+    if series is not None:
+        only["series"] = [str(id) for id in series]
+    yield from ledger.load(_tables(snapshot.ledger, only))
     return ledger
 
 
@@ -49,26 +45,18 @@ def load_market(
 ) -> Work[Market]:
     """With the account's series, and all that a trade in or a shock to one of `names` can move."""
     rows, keys = snapshot.market, {fold(name) for name in names}
-    holder = AccountRow(0, [])
+    holder = AccountRow(cash=0, positions=[])
     if account is not None:
         holder = decode(snapshot.ledger["accounts"][account], AccountRow)
     chosen = yield from _choose_series(rows["series"], set(holder.positions[::3]), keys)
-    tables: Tables = {name: _raw(rows[name]) for name in ("head", "rules", "dates", "products")}
-    tables["series"] = _raw(rows["series"], [str(row.id) for row in chosen])
+    ids = [str(row.id) for row in chosen]
     underlyings = keys | {fold(row.underlying) for row in chosen} | set(holder.pledges or ())
-    tables["underlyings"] = _raw(rows["underlyings"], underlyings)
-    market = Market(_NO_RULES, 1)
-    yield from market.load(tables)
-    book = market.book
-    yield from _load_tapes(book, rows["trades"], keys)
-    for key, raw in _raw(snapshot.ledger["series"], tables["series"]).items():
-        series = book.series[int(key)]
-        series.mark = decode(raw, QuoteRow).mark  # so no tape is read only for its price
-        reprice(book, series)
-    # The ledger knows all that loading has journaled.
-    book.journal.end_step(book.clock, "terms", None, None)
-    market.flush()
-    book.journal.batches = snapshot.head().batches
+    market = Market(NO_RULES, 1)
+    yield from market.load(_tables(rows, {"series": ids, "underlyings": underlyings, "trades": ()}))
+    yield from _load_tapes(market.state, rows["trades"], keys)
+    quotes = snapshot.ledger["series"]  # their marks spare reading a tape only for its price
+    marks = {int(id): decode(quotes[id], QuoteRow).mark for id in ids if id in quotes}
+    market.join_ledger(marks, snapshot.head().batches)
     return market
 
 
@@ -87,11 +75,11 @@ def _choose_series(rows: dict[str, bytes], held: set[int], keys: set[str]) -> Wo
     return chosen
 
 
-def _load_tapes(book: Book, pages: dict[str, bytes], keys: set[str]) -> Work[None]:
+def _load_tapes(state: State, pages: dict[str, bytes], keys: set[str]) -> Work[None]:
     """The unsettled trades of the series that the query may trade in."""
     traded = {
         series.id: series
-        for series in book.series.values()
+        for series in state.listings.all()
         if not series.expired
         and (series.key in keys or (series.is_future and series.underlying.key in keys))
     }
@@ -108,18 +96,17 @@ def _load_tapes(book: Book, pages: dict[str, bytes], keys: set[str]) -> Work[Non
             yield
     arrival = -_EARLIER
     for *_, key in sorted(order):
-        for trade in _decode_page(pages[key]):
+        for trade in decode_page(pages[key]):
             series = traded.get(trade.series)
-            if series and not trade.cancelled and trade.time >= series.product.settled_at:
-                series.tape.add(print_of(trade, arrival))
-                series.update_mark()  # keeps the tape's cursor up, a little at a time
+            if series and is_on_tape(series, trade):
+                state.trades.add_to_tape(series, print_of(trade, arrival))
+                series.tape.mean(series.product.live_window)  # moves its cursor, a little at a time
                 arrival += 1
         yield
 
 
-def requoted(series: LedgerSeries, required: int) -> LedgerSeries:
+def requoted(series: LedgerSeries, *, required: int) -> LedgerSeries:
     """A twin of a ledger's series, with another figure for the exchange's margin."""
     twin = LedgerSeries(series.terms, series.product)
-    twin.set_terms(series.terms, series.product)
-    twin.quote(required, series.mark)
+    twin.quote(required=required, mark=series.mark)
     return twin

@@ -8,16 +8,17 @@ from collections.abc import Generator, Iterable
 from typing import Final, NamedTuple, TypeVar
 
 from processors.engine import Engine
-from processors.table import Row
-from schemas.stored import LedgerHead, decode, encode
+from processors.ledger.ledger import Ledger
+from processors.market.state.state import NO_RULES, new_state
+from schemas.stored import KeyedRow, LedgerHead, decode, encode
 
 T = TypeVar("T")
 Work = Generator[None, None, T]
 Rows = dict[str, dict[str, bytes]]  # by table and key
 
-# The register and the keys of past events are most of the market's state, and change no figure.
-MARKET_TABLES: Final = ("head", "rules", "dates", "products", "underlyings", "series", "trades")
-LEDGER_TABLES: Final = ("head", "products", "series", "accounts")
+# Positions and the keys of past events are most of the market's state, and change no figure.
+MARKET_TABLES: Final = new_state(NO_RULES, 1).store.query_tables()
+LEDGER_TABLES: Final = Ledger().store.query_tables()
 
 
 class Snapshot(NamedTuple):
@@ -32,7 +33,7 @@ class Snapshot(NamedTuple):
 
 def snapshots_of(engine: Engine) -> list[Snapshot]:
     """One for each partition, or none before the first event. The engine must be flushed."""
-    if not engine.market.book.clock:
+    if not engine.market.clock:
         return []
     market = _rows(engine.market.changes()["head"], engine.market.sweep(), MARKET_TABLES)
     return [
@@ -41,7 +42,7 @@ def snapshots_of(engine: Engine) -> list[Snapshot]:
     ]
 
 
-def _rows(head: dict[str, object], sweep: Iterable[Row], tables: tuple[str, ...]) -> Rows:
+def _rows(head: dict[str, object], sweep: Iterable[KeyedRow], tables: tuple[str, ...]) -> Rows:
     rows: Rows = {table: {} for table in tables}
     rows["head"] = {key: encode(row) for key, row in head.items()}
     for table, key, row in sweep:

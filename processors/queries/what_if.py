@@ -1,8 +1,8 @@
 """One account after proposed trades and shocks."""
 
-from processors.ledger.figures import measure, scratch_copy
-from processors.ledger.model import Account, Position
-from processors.market.book import Book
+from processors.ledger.account_margin import measure, scratch_copy
+from processors.ledger.model import LedgerAccount, LedgerPosition
+from processors.market.state.listings import Listings
 from processors.queries.explain import statement_of
 from processors.queries.scenario import Scenario, names_in
 from processors.queries.scratch import load_ledger, load_market, requoted
@@ -14,10 +14,10 @@ from schemas.times import iso
 
 def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutcome]:
     market = yield from load_market(snapshot, name, names_in(question))
-    book = market.book
-    ledger = yield from load_ledger(snapshot, [name], book.series)
+    listings = market.state.listings
+    ledger = yield from load_ledger(snapshot, [name], listings.by_id)
     account = ledger.accounts.by_name[name]
-    before = yield from statement_of(account, book)
+    before = yield from statement_of(account, market.state)
     held = {position.series.id: position.quantity for position in account.positions}
     scenario = Scenario(market, name)
     yield from scenario.play(question)
@@ -25,17 +25,24 @@ def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutc
         yield from ledger.apply(batch)
         yield
     calls = [call for call in ledger.flush().calls if isinstance(call, MarginCall)]
-    after = yield from statement_of(account, book)
+    after = yield from statement_of(account, market.state)
     sales = [one for one in scenario.events if isinstance(one, TradeEvent) and one.seller]
-    initial = _initial_margin(account, book, held, sales)
+    initial = _initial_margin(account, listings, held, sales)
     shortfall = max(initial - account.equity, 0)
     return AccountOutcome(
-        iso(ledger.clock), scenario.events, before, after, calls, initial, not shortfall, shortfall
+        time=iso(ledger.clock),
+        events=scenario.events,
+        before=before,
+        after=after,
+        calls=calls,
+        initial=initial,
+        meets_initial=not shortfall,
+        initial_shortfall=shortfall,
     )
 
 
 def _initial_margin(
-    account: Account, book: Book, held: dict[int, int], sales: list[TradeEvent]
+    account: LedgerAccount, listings: Listings, held: dict[int, int], sales: list[TradeEvent]
 ) -> int:
     """The account's margin, with the shorts that the sales opened at their initial margin.
 
@@ -43,7 +50,7 @@ def _initial_margin(
     """
     trial = scratch_copy(account)
     for position in list(trial.positions):
-        series = book.series[position.series.id]
+        series = listings.by_id[position.series.id]
         if series.is_future or series.expired:
             continue
         opened = min(position.charged, min(held.get(series.id, 0), 0) - position.quantity)
@@ -51,7 +58,9 @@ def _initial_margin(
             if sale.symbol != series.symbol or opened <= 0:
                 continue
             premium = sale.price * series.size if series.product.formula.is_tse else 0
-            lot = Position(trial, requoted(position.series, series.initial + premium))
+            lot = LedgerPosition(
+                trial, requoted(position.series, required=series.initial + premium)
+            )
             lot.charged = min(opened, sale.quantity)
             lot.quantity = -lot.charged
             trial.positions.append(lot)

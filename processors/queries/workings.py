@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from processors.margin import in_the_money
-from processors.market.model import Series
+from processors.market.state.model import Series
 from schemas.numbers import four_decimals, round_half_up
 from schemas.queries import Branch
 
@@ -39,8 +39,8 @@ def _of_future(series: Series) -> Working:
 def _of_short_option(series: Series) -> Working:
     terms, formula, size = series.product.terms, series.product.formula, series.size
     spot = series.underlying.price or series.strike
-    money = in_the_money(series.is_call, series.strike, spot)
-    branches = formula.branches(series.is_call, series.strike, spot)
+    money = in_the_money(series.is_call, strike=series.strike, spot=spot)
+    branches = formula.branches(series.is_call, strike=series.strike, spot=spot)
     first, second = (round_half_up(branch * size, formula.scale) for branch in branches)
     base, itm = max(first, second), max(money, 0)
     floor = f"S {spot:,}" if formula.b_on_underlying else f"K {series.strike:,}"
@@ -58,7 +58,8 @@ def _of_short_option(series: Series) -> Working:
         if formula.at_least_initial:
             required = f"max({required}, {initial})"
     branch: Branch = "underlying" if branches[0] >= branches[1] else "floor"
-    return Working(branch, f"{text}{required} = {series.required:,}", first, second, base)
+    text += f"{required} = {series.required:,}"
+    return Working(branch, text, underlying_branch=first, floor_branch=second, base=base)
 
 
 def _share(share: Fraction) -> str:

@@ -154,8 +154,15 @@ def _listable(
     for place, quote in rows:
         with context.row(place):
             listing = Instrument(
-                *(time, quote.symbol, quote.product or "", quote.expiry, quote.right),
-                *(quote.strike or None, quote.size, quote.underlying, quote.first_day or None),
+                time,
+                symbol=quote.symbol,
+                product=quote.product or "",
+                expiry=quote.expiry,
+                right=quote.right,
+                strike=quote.strike or None,
+                size=quote.size,
+                underlying=quote.underlying,
+                first_day=quote.first_day or None,
             )
             quote.product = complete(listing, context.rulebook.products).product
             if _has_expired(quote, time, calendar):

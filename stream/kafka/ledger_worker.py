@@ -8,9 +8,8 @@ from contextlib import AsyncExitStack
 from aiokafka import ConsumerRecord, TopicPartition
 
 from processors.ledger.ledger import Ledger
-from processors.table import Row
 from schemas.journal import decode_batch
-from schemas.stored import Changes
+from schemas.stored import Changes, KeyedRow
 from schemas.times import SECOND
 from stream.kafka.chunks import Reassembler
 from stream.kafka.context import DaemonContext
@@ -76,7 +75,7 @@ class LedgerWorker(Worker):
     def changes(self) -> Changes:
         return self.ledger.changes()
 
-    def sweep(self) -> Iterator[Row]:
+    def sweep(self) -> Iterator[KeyedRow]:
         return self.ledger.sweep()
 
     def trimmable(self) -> dict[TopicPartition, int]:
@@ -94,10 +93,10 @@ class LedgerWorker(Worker):
 
     def _book_size(self) -> int:
         """About how many accounts all partitions have."""
-        return len(self.ledger.accounts.by_index) * self.ledger.partitions
+        return self.ledger.account_count * self.ledger.partitions
 
     def _has_room(self, began: float) -> bool:
-        to_send = len(self.ledger.accounts.to_send) * self.ledger.partitions
+        to_send = self.ledger.unsent_margins * self.ledger.partitions
         is_full = self._book_size() > _LARGE_BOOK and to_send > _BATCH_ACCOUNTS
         return not is_full and time.monotonic() - began < _BATCH_SECONDS
 
@@ -150,7 +149,7 @@ class LedgerWorker(Worker):
             return 0
         self._refreshed_at = now
         if now >= max(self._round_at, self.context.rank_after):
-            ledger.refresher.begin_rounds()
+            ledger.begin_refresh_rounds()
             # Ranking a large book takes a while, and must leave time for everything else. Nor may
             # this process's other ledgers rank straight after it, which would make one long pause.
             spent = time.monotonic() - now
@@ -162,7 +161,7 @@ class LedgerWorker(Worker):
         while True:
             self.outgoing.add(self.ledger.flush(_SLICE), self.topics.outputs, self.counts)
             self.state_log.add(self.ledger.changes())
-            if not self.ledger.accounts.to_send:
+            if not self.ledger.unsent_margins:
                 break
             await self.yield_if_due()
         calls = self.outgoing.counts.get("calls", 0)

@@ -7,9 +7,8 @@ from contextlib import AsyncExitStack
 from aiokafka import TopicPartition
 
 from processors.market.market import Market
-from processors.table import Row
 from schemas.refusal import SetupError
-from schemas.stored import Changes
+from schemas.stored import Changes, KeyedRow
 from schemas.times import SECOND
 from stream.kafka import chunks
 from stream.kafka.context import DaemonContext
@@ -58,7 +57,7 @@ class MarketWorker(Worker):
             )
 
     def check_topics(self, counts: dict[str, int]) -> None:
-        partitions, wanted = self.market.book.journal.partitions, self.kafka.settings.partitions
+        partitions, wanted = self.market.partitions, self.kafka.settings.partitions
         check_partitions(self.topics, counts, partitions)
         if wanted is not None and wanted != partitions:
             other = f", or stop all processes and run `tazmin repartition {wanted}`"
@@ -126,20 +125,20 @@ class MarketWorker(Worker):
     def changes(self) -> Changes:
         return self.market.changes()
 
-    def sweep(self) -> Iterator[Row]:
+    def sweep(self) -> Iterator[KeyedRow]:
         return self.market.sweep()
 
     async def turn(self) -> None:
-        book, queues = self.market.book, self.fetcher.queues
+        market, queues = self.market, self.fetcher.queues
         await self.fetcher.poll(0 if earliest(queues) else 50)
-        clock, taken, is_behind, began = book.clock, 0, False, time.monotonic()
+        clock, taken, is_behind, began = market.clock, 0, False, time.monotonic()
         while taken < _BATCH_RECORDS and time.monotonic() - began < _BATCH_SECONDS:
-            serial = book.serial
+            accepted = market.accepted_events
             count, latest = self._take_some()
             taken += count
             progress = self.state_log.progress
-            if book.serial != serial and latest >= progress.event_time:
-                progress.event_time, progress.event_wall = min(latest, book.clock), _wall()
+            if market.accepted_events != accepted and latest >= progress.event_time:
+                progress.event_time, progress.event_wall = min(latest, market.clock), _wall()
             if not (is_behind := self.fetcher.has_backlog()):
                 break
             self._stage(with_rates=False, is_last=False)
@@ -149,8 +148,9 @@ class MarketWorker(Worker):
             self._input_at = time.monotonic()
         elif self.fetcher.is_drained():
             self._pass_time()
-        rates_wait = book.rates_due and time.monotonic() - self._rates_at >= _RATE_SECONDS
-        if taken or book.clock != clock or book.outbox.alerts or rates_wait or self.owes_commit():
+        rates_wait = market.has_rates_due() and time.monotonic() - self._rates_at >= _RATE_SECONDS
+        has_news = taken or market.clock != clock or market.has_alerts()
+        if has_news or rates_wait or self.owes_commit():
             await self._commit(taken, is_behind)
 
     def _take_some(self) -> tuple[int, int]:
@@ -160,7 +160,7 @@ class MarketWorker(Worker):
             # A bug that one record sets off must not stop the stream: the next worker refuses it.
             # One in the schedule is no record's fault, so refusing records would not help.
             queue = earliest(self.fetcher.queues)
-            if queue and queue.head and queue.head.time < self.market.book.next_instant:
+            if queue and queue.head and queue.head.time < self.market.next_instant:
                 queue.poison_offsets.add(queue.head.position)
                 where = f"offset {queue.head.position} of {queue.topic} partition {queue.partition}"
                 raise RuntimeError(f"the market failed on {where}") from error
@@ -168,14 +168,14 @@ class MarketWorker(Worker):
 
     def _pass_time(self) -> None:
         """The one use of wall time: with all input drained, a quiet feed still settles."""
-        book, progress, settings = self.market.book, self.state_log.progress, self.kafka.settings
+        progress, settings = self.state_log.progress, self.kafka.settings
         if not progress.event_time:
             return
         now = min(progress.event_time + _wall() - progress.event_wall, _wall())
         if 0 < settings.feed_silent_seconds <= time.monotonic() - self._input_at:
             self.market.report_silence(now, int(settings.feed_silent_seconds * SECOND))
-        if settings.quiet_clock and now >= book.next_instant:
-            self.market.step(now)
+        if settings.quiet_clock and now >= self.market.next_instant:
+            self.market.run_schedule(now)
 
     def _stage(self, with_rates: bool, is_last: bool, is_behind: bool = False) -> None:
         """Encode what the market has done so far, for the coming commit."""
@@ -192,4 +192,4 @@ class MarketWorker(Worker):
         self._stage(with_rates, is_last=True, is_behind=is_behind)
         await self.commit()
         self.telemetry.events.inc(taken)
-        self.telemetry.clock.labels(self.name).set(self.market.book.clock / SECOND)
+        self.telemetry.clock.labels(self.name).set(self.market.clock / SECOND)

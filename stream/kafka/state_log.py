@@ -15,9 +15,8 @@ from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 from msgspec import Struct
 
-from processors.table import Row
 from schemas.refusal import SetupError
-from schemas.stored import Changes, Tables, encode
+from schemas.stored import Changes, KeyedRow, Tables, encode
 from stream.kafka.chunks import Reassembler
 from stream.kafka.clients import Kafka
 from stream.kafka.ranges import read_range, span_of
@@ -165,7 +164,7 @@ def _encode(number: int, begins: bool, ends: bool, progress: Progress, changes: 
 class DeltaWriter:
     """Writes the deltas, and decides when to sweep."""
 
-    def __init__(self, state: StoredState, sweep: Callable[[], Iterator[Row]]) -> None:
+    def __init__(self, state: StoredState, sweep: Callable[[], Iterator[KeyedRow]]) -> None:
         self.progress = state.progress
         self.floor = state.floor  # all before this offset can be deleted
         self._sweep = sweep
@@ -176,7 +175,7 @@ class DeltaWriter:
         )
         self._members: dict[str, list[bytes]] = {}  # of each table's JSON object
         self._added = 0  # their bytes
-        self._rows: Iterator[Row] | None = None
+        self._rows: Iterator[KeyedRow] | None = None
         self._sweep_start = 0
         self._sweep_bytes = 0
         self._bytes_before_sweep = 0
@@ -212,7 +211,7 @@ class DeltaWriter:
         self._log_bytes += len(blob) + _TRANSACTION_BYTES
         return blob
 
-    def _sweep_on(self, rows: Iterator[Row]) -> bool:
+    def _sweep_on(self, rows: Iterator[KeyedRow]) -> bool:
         """Add about as much as has changed, so that the sweep keeps up. True at its end."""
         is_late = self._log_bytes > (_GROWTH + 2) * self._state_bytes  # as after a cut sweep
         least = _QUICK_SWEEP if is_late or self._added < _IDLE_CHANGES else _GENTLE_SWEEP

@@ -15,8 +15,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import KafkaError
 
-from processors.table import Row
-from schemas.stored import Changes
+from schemas.stored import Changes, KeyedRow
 from stream.bugs import Component
 from stream.kafka import chunks, transactions
 from stream.kafka.context import DaemonContext
@@ -74,7 +73,7 @@ class Worker(ABC):
     def changes(self) -> Changes: ...
 
     @abstractmethod
-    def sweep(self) -> Iterator[Row]: ...
+    def sweep(self) -> Iterator[KeyedRow]: ...
 
     @abstractmethod
     def check_topics(self, counts: dict[str, int]) -> None: ...

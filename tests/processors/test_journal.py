@@ -1,17 +1,21 @@
 import pytest
 
-from processors.market.journaling import Journal
+from processors.market.state.journal import Journal
+from processors.table import Store
 from schemas.journal import Deposit, decode_batch, decode_steps, partition_of
 
 
 def drain(journal, is_last=True, is_behind=False):
-    return [decode_batch(batch) for batch in journal.drain(1, is_last, is_behind)]
+    return [decode_batch(batch) for batch in journal.take_batches(1, is_last, is_behind)]
 
 
 def test_every_partition_gets_every_step_and_only_its_own_postings():
-    journal, postings = Journal(3), [Deposit(n, f'ح"{n}', 10**30 + n) for n in range(2)]
+    journal, postings = (
+        Journal(Store(), partitions=3, batches=0),
+        [Deposit(n, f'ح"{n}', 10**30 + n) for n in range(2)],
+    )
     for posting in postings:
-        journal.post(posting)
+        journal.deposit(posting.account, amount=posting.amount)
         journal.end_step(1, "cash", str(posting.step), posting.account)
     for partition, batch in enumerate(drain(journal)):
         assert [step.id for step in decode_steps(batch.steps)] == ["0", "1"]
@@ -20,7 +24,7 @@ def test_every_partition_gets_every_step_and_only_its_own_postings():
 
 @pytest.mark.parametrize("promise", [{"is_last": False}, {"is_behind": True}])
 def test_ledgers_told_to_expect_more_hear_of_its_end_even_if_it_came_to_nothing(promise):
-    journal = Journal(1)
+    journal = Journal(Store(), partitions=1, batches=0)
     drain(journal, **promise)
     (end,) = drain(journal)
     assert (end.number, end.is_last, end.is_behind) == (2, True, False)

@@ -83,13 +83,15 @@ def test_an_expired_series_leaves_memory_the_stored_rows_and_the_rates_topic():
     for one in [*EXPIRING, clock("1399/08/20 23:59")]:
         stored.feed(one)
     market, [ledger] = stored.engine.market, stored.engine.ledgers
-    assert len(ledger.series) == 10
+    assert len(ledger.quotes.series) == 10
     while not market.take(records([clock("1399/08/26")])[0]):
         pass
-    assert TSE in market.book.outbox.delisted
+    assert TSE in market._outbox.delisted
     stored.feed(clock("1399/08/26"))
-    assert ledger.series == {}
-    assert {series.row.product for series in market.book.series.values()} == {"kahroba-option"}
+    assert ledger.quotes.series == {}
+    assert {series.row.product for series in market.state.listings.by_id.values()} == {
+        "kahroba-option"
+    }
     rows = {key: row for key, row in stored.rows().items() if key[1] != "rules"}
     assert not [key for key, row in rows.items() if TSE.encode() in row]
     assert not {table for _, table, _ in rows} & {

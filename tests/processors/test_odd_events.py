@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 
 from schemas.events import EVENT_TYPES
+from schemas.stored import encode
 from schemas.times import parse_time
 from tests.processors.build import clock, listing, reasons, trade
 from tests.processors.oddities import Oddities
@@ -39,13 +40,13 @@ def test_a_refused_event_changes_no_state_and_does_not_move_the_clock(seed):
     simulated = undisturbed(seed)[0]
     engine, refused = StoredEngine(simulated.toml), 0
     for event in simulated.events:
-        before, instant = engine.rows(), engine.engine.market.book.next_instant
+        before, instant = engine.rows(), engine.engine.market.next_instant
         messages = engine.feed(event)
         if not of(messages, "reject", line=engine.line):
             continue
-        if engine.engine.market.book.next_instant != instant:
+        if engine.engine.market.next_instant != instant:
             # It was in order until something scheduled before its time, such as an expiry, ran.
-            assert instant <= engine.engine.market.book.clock <= parse_time(event["time"])
+            assert instant <= engine.engine.market.clock <= parse_time(event["time"])
             assert event["type"] in ("exercise", "assignment", "default"), event
             continue
         refused += 1
@@ -100,3 +101,19 @@ def test_a_series_lives_at_either_end_of_the_years_allowed(first, expiry, last):
     events = [listing(first, "X", "pistachio-future", expiry), trade(first, "X", 1_000, 1, "A")]
     messages = play([*events, clock(last)])
     assert (reasons(messages), len(of(messages, "settlement", kind="final"))) == ([], 1)
+
+
+@pytest.mark.parametrize("seed", seeds(3))
+def test_after_every_event_the_stored_rows_are_the_rows_in_memory(seed):
+    simulated = undisturbed(seed)[0]
+    stored = StoredEngine(simulated.toml, 2)
+    for event in simulated.events:
+        stored.feed(event)
+        in_memory = {
+            (index, table, key): encode(row)
+            for index, processor in enumerate([stored.engine.market, *stored.engine.ledgers])
+            for table, key, row in processor.sweep()
+        }
+        saved = {key: row for key, row in stored.rows().items() if key[1] != "head"}
+        differing = {key for key, _ in saved.items() ^ in_memory.items()}
+        assert not differing, json.dumps(event)

@@ -28,7 +28,7 @@ class Desk:
 
     def refresh(self, budget):
         [ledger] = self.engine.ledgers
-        ledger.refresher.begin_rounds()
+        ledger.begin_refresh_rounds()
         ledger.refresh(budget)
         return pick(plain(ledger.flush().messages()), "account")
 

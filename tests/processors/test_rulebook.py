@@ -113,7 +113,7 @@ def test_a_rate_with_many_digits_survives_a_restart():
     engine = StoredEngine(f"{TSE}margin_a = 0.12345678901234567")
     engine.feed(clock(T))
     engine.restart(0)
-    assert engine.engine.market.book.rulebook == engine.rulebook
+    assert engine.engine.market.state.rulebook.current == engine.rulebook
 
 
 def test_the_terms_page_names_every_key_and_its_examples_load():

@@ -23,7 +23,7 @@ from tests.support import of
 
 
 def open_series(book):
-    return [one for one in book.engine.market.book.series.values() if not one.expired]
+    return [one for one in book.engine.market.state.listings.by_id.values() if not one.expired]
 
 
 def some_shocks(book, draw):

@@ -9,8 +9,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
-from processors.market import backoffice, market
-from schemas.events import Cash
+from processors.market.accounts.backoffice import BackOffice
 from schemas.refusal import SetupError
 from schemas.rulebook import load_rulebook
 from schemas.times import NEVER, local
@@ -143,11 +142,11 @@ async def test_a_partition_that_was_drained_earlier_holds_up_what_was_fetched_si
 
 
 async def test_a_record_that_sets_off_a_bug_is_refused_and_causes_no_crash_loop(site, monkeypatch):
-    def buggy(book, event):
-        backoffice.on_cash(book, event)
-        assert event.id != "poison"  # after the book has changed
+    def buggy(rule, event, on_cash=BackOffice.on_cash):
+        on_cash(rule, event)
+        assert event.id != "poison"  # after the state has changed
 
-    monkeypatch.setitem(market._HANDLERS, Cash, buggy)
+    monkeypatch.setattr(BackOffice, "on_cash", buggy)
     cash = {"type": "cash", "time": "2019-10-16T09:00:00", "account": "A", "amount": 5}
     await site.send([cash | {"id": id} for id in ("1", "poison", "3")])
     context = DaemonContext(site.kafka, site.topics, load_rulebook(), Telemetry())

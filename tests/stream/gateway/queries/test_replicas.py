@@ -24,7 +24,7 @@ def market_log(monkeypatch, slice_rows):
         (record,) = chunks.split(writer.delta(market.changes()))
         writer.committed(len(log))
         log.append(record)
-        states[market.book.journal.batches] = snapshots_of(book.engine)[0].market
+        states[market.state.journal.batches] = snapshots_of(book.engine)[0].market
     return log, states, writer.floor
 
 

@@ -1,0 +1,149 @@
+"""An account's equity, required margin and minimum margin."""
+
+from processors.ledger.model import LedgerAccount, LedgerPosition
+from schemas.limits import LISTED_POSITIONS
+from schemas.messages import Lot, Margin
+
+
+class Reduction:
+    """What comes off the sum of the positions' margins, because of what is held together."""
+
+    def __init__(self, kind: str, *, required: int, minimum: int) -> None:
+        self.kind = kind
+        self.required = required
+        self.minimum = minimum
+
+
+def measure(account: LedgerAccount) -> None:
+    """Bring the account's `equity`, `required`, `minimum` and `estimated` up to date."""
+    equity = account.cash
+    required = minimum = 0
+    estimated = pooled = False
+    for position in account.positions:
+        series = position.series
+        if series.is_future:
+            equity += position.gain()
+        charged = position.charged
+        if charged:
+            required += charged * series.required
+            minimum += charged * series.minimum
+            estimated = estimated or series.estimated
+            pooled = pooled or series.is_pooled
+    if pooled:
+        for reduction in reductions(account):
+            required -= reduction.required
+            minimum -= reduction.minimum
+    account.equity = equity
+    account.required = required
+    account.minimum = minimum
+    account.estimated = estimated
+
+
+def reductions(account: LedgerAccount) -> list[Reduction]:
+    found = []
+    capped = [p for p in account.positions if p.series.is_capped and p.quantity < 0]
+    if capped:
+        found.append(_strike_value_cap(capped))
+    futures: dict[str, list[LedgerPosition]] = {}
+    for position in account.positions:
+        if position.series.is_future and position.series.is_pooled:
+            futures.setdefault(position.series.terms.product, []).append(position)
+    found += [_smaller_side(positions) for positions in futures.values()]
+    return [one for one in found if one.required or one.minimum]
+
+
+def _strike_value_cap(shorts: list[LedgerPosition]) -> Reduction:
+    """IME caps what a brokerage takes at the shorts' strike value. Its own margin is never cut."""
+    asked = asked_minimum = own = own_minimum = cap = cap_minimum = 0
+    for position in shorts:
+        series = position.series
+        strike_value = series.terms.strike * series.size
+        asked += position.charged * series.required
+        asked_minimum += position.charged * series.minimum
+        own += position.charged * series.exchange_required
+        own_minimum += position.charged * series.product.minimum_of(series.exchange_required)
+        cap -= position.quantity * strike_value
+        cap_minimum -= position.quantity * series.product.minimum_of(strike_value)
+    required = max(own, min(asked, cap))
+    minimum = min(required, max(own_minimum, min(asked_minimum, cap_minimum)))
+    return Reduction("strike_value_cap", required=asked - required, minimum=asked_minimum - minimum)
+
+
+def _smaller_side(futures: list[LedgerPosition]) -> Reduction:
+    sides = [[0, 0], [0, 0]]
+    for position in futures:
+        side = sides[position.quantity > 0]
+        side[0] += position.charged * position.series.required
+        side[1] += position.charged * position.series.minimum
+    required, minimum = min(sides)
+    return Reduction("larger_side_only", required=required, minimum=minimum)
+
+
+def apply_cover(account: LedgerAccount) -> None:
+    """Whole contracts: lowest strike first, then earliest expiry, then symbol."""
+    units = dict(account.pledges or {})
+    calls = []
+    for position in account.positions:
+        position.charged = position.uncovered()
+        terms = position.series.terms
+        if (
+            position.charged
+            and terms.kind == "call"
+            and terms.underlying in units
+            and account.kind in position.series.product.terms.covered_calls
+        ):
+            calls.append(position)
+    for position in sorted(calls, key=_cover_order):
+        series = position.series
+        covered = min(position.charged, units[series.terms.underlying] // series.size)
+        position.charged -= covered
+        units[series.terms.underlying] -= covered * series.size
+
+
+def _cover_order(position: LedgerPosition) -> tuple[int, int, str]:
+    terms = position.series.terms
+    return terms.strike, terms.expiry, terms.symbol
+
+
+def margin_message(account: LedgerAccount, time: str) -> Margin:
+    """The account's `margin` message, from figures just measured."""
+    held: list[Lot] = []
+    in_delivery: list[Lot] | None = None
+    room = LISTED_POSITIONS
+    for position in account.positions:
+        if not position.quantity:
+            continue
+        room -= 1
+        if room < 0:
+            continue
+        lot = Lot(position.series.symbol, position.quantity)
+        if not position.series.expired:
+            held.append(lot)
+        elif in_delivery is None:
+            in_delivery = [lot]
+        else:
+            in_delivery.append(lot)
+    return Margin(
+        time,
+        account=account.name,
+        cash=account.cash,
+        equity=account.equity,
+        required=account.required,
+        minimum=account.minimum,
+        status=account.status,
+        estimated=account.estimated,
+        positions=held,
+        in_delivery=in_delivery,
+        positions_omitted=max(0, -room),
+    )
+
+
+def scratch_copy(account: LedgerAccount) -> LedgerAccount:
+    """A copy to try things on. It is in no heap and among no series' holders."""
+    copy = LedgerAccount(account.name, account.index)
+    copy.kind, copy.cash, copy.pledges = account.kind, account.cash, account.pledges
+    for position in account.positions:
+        twin = LedgerPosition(copy, position.series)
+        twin.quantity, twin.cost, twin.charged = position.quantity, position.cost, position.charged
+        copy.positions.append(twin)
+    return copy

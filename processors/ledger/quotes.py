@@ -1,0 +1,93 @@
+"""A ledger's products and series, as the market last described them."""
+
+from collections.abc import Iterator, Mapping
+
+from msgspec import Raw
+
+from processors.ledger.model import LedgerProduct, LedgerSeries
+from processors.table import BaseTable, Store, Table
+from schemas.journal import ProductTerms, SeriesTerms
+from schemas.stored import KeyedRow, QuoteRow, decode
+
+
+class Quotes(BaseTable):
+    """A series is quoted far more often than it is saved, so its row is made only then."""
+
+    def __init__(self, store: Store) -> None:
+        self.products: dict[str, LedgerProduct] = {}
+        self.series: dict[int, LedgerSeries] = {}
+        self._changed: dict[int, LedgerSeries | None] = {}
+        self._products: Table[ProductTerms] = Table(
+            store, "products", ProductTerms, for_queries=True, after_load=self._restore_products
+        )
+        super().__init__(store, "series", for_queries=True)
+
+    def set_product(self, terms: ProductTerms) -> list[LedgerSeries]:
+        """Returns its series if the change can move their holders' margins."""
+        self._products.put(terms.name, terms)
+        old = self.products.get(terms.name)
+        if old is not None and _margin_terms(old.terms) == _margin_terms(terms):
+            old.terms = terms
+            return []
+        product = self.products[terms.name] = LedgerProduct(terms)
+        affected = [one for one in self.series.values() if one.terms.product == terms.name]
+        for series in affected:
+            series.set_terms(series.terms, product)
+        return affected
+
+    def set_series(self, terms: SeriesTerms) -> LedgerSeries:
+        product, series = self.products[terms.product], self.series.get(terms.id)
+        if series is None:
+            series = self.series[terms.id] = LedgerSeries(terms, product)
+        else:
+            series.set_terms(terms, product)
+        self._save(series)
+        return series
+
+    def quote(self, series: LedgerSeries, *, required: int, mark: int) -> None:
+        series.quote(required=required, mark=mark)
+        self._save(series)
+
+    def remove(self, id: int) -> None:
+        del self.series[id]
+        self._changed[id] = None
+
+    def _save(self, series: LedgerSeries) -> None:
+        if not series.to_save:
+            series.to_save = True
+            self._changed[series.id] = series
+
+    def _restore_products(self) -> None:
+        for name, terms in self._products.rows.items():
+            self.products[name] = LedgerProduct(terms)
+
+    def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
+        for raw in rows.values():
+            row = decode(raw, QuoteRow)
+            series = LedgerSeries(row.terms, self.products[row.terms.product])
+            series.quote(required=row.required, mark=row.mark)
+            self.series[series.id] = series
+        yield
+
+    def take_changes(self) -> dict[str, object]:
+        rows: dict[str, object] = {}
+        for id, series in self._changed.items():
+            rows[str(id)] = None
+            if series is not None:
+                series.to_save = False
+                rows[str(id)] = _row(series)
+        self._changed = {}
+        return rows
+
+    def sweep(self) -> Iterator[KeyedRow]:
+        for id in list(self.series):
+            if id in self.series:
+                yield self.name, str(id), _row(self.series[id])
+
+
+def _margin_terms(terms: ProductTerms) -> object:
+    return terms.covered_calls, terms.minimum, terms.add_on, terms.larger_side_only
+
+
+def _row(series: LedgerSeries) -> QuoteRow:
+    return QuoteRow(terms=series.terms, required=series.exchange_required, mark=series.mark)

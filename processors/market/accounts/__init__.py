@@ -1,0 +1,1 @@
+"""What a back office says about an account."""

@@ -1,0 +1,1 @@
+"""Alerts and rejects. They report, and change no figure."""

@@ -1,0 +1,1 @@
+"""A series from its listing to its delivery."""

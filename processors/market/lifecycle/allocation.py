@@ -1,0 +1,151 @@
+"""Who is assigned, who faces whom, and which of their contracts are in default.
+
+Nothing here depends on how accounts are partitioned.
+"""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from processors.market.state.model import Series
+from processors.market.state.positions import lots_of
+from schemas.stored import Delivery, Match, Request
+
+Allotment = tuple[str, int]  # an account and its contracts
+# Each account's readiness notices: the contracts, and whether they are of the alternative grade.
+Notices = dict[str, list[tuple[int, bool]]]
+
+
+def pro_rata(contracts: int, claims: list[Allotment], favoured: set[str]) -> list[Allotment]:
+    """Whole contracts, by largest remainder; then by larger claim, then by account id.
+
+    `favoured` accounts have their fractions rounded up before any other's.
+    """
+    total = sum(claim for _, claim in claims)
+    if contracts >= total:
+        return sorted(claims)
+    shares = {account: claim * contracts // total for account, claim in claims}
+    ranked = sorted(
+        (account not in favoured, -(claim * contracts % total), -claim, account)
+        for account, claim in claims
+        if claim * contracts % total
+    )
+    for *_, account in ranked[: contracts - sum(shares.values())]:
+        shares[account] += 1
+    return [(account, share) for account, share in sorted(shares.items()) if share]
+
+
+def oldest_first(series: Series, contracts: int, *, short: bool) -> list[Allotment]:
+    """The oldest open contracts on one side. An account appears once for each of its lots."""
+    lots = sorted(
+        (time, serial, position.account, size)
+        for position in series.positions.values()
+        if position.quantity and (position.quantity < 0) == short
+        for time, serial, size in lots_of(position, position.quantity)
+    )
+    shares = []
+    for _, _, account, size in lots:
+        if contracts:
+            shares.append((account, min(size, contracts)))
+            contracts -= min(size, contracts)
+    return shares
+
+
+def assign(series: Series, contracts: int) -> list[Allotment]:
+    if series.product.keeps_lots:
+        return oldest_first(series, contracts, short=True)
+    shorts = [(p.account, -p.quantity) for p in series.positions.values() if p.quantity < 0]
+    return pro_rata(contracts, shorts, set())
+
+
+def pair(longs: list[Allotment], shorts: list[Allotment]) -> list[Match]:
+    """Match the two sides in order. What is left over faces a party outside the book."""
+    matches = []
+    waiting = shorts[::-1]
+    for long, contracts in longs:
+        while contracts and waiting:
+            short, offered = waiting.pop()
+            matched = min(contracts, offered)
+            matches.append(Match(long, short, matched))
+            contracts -= matched
+            if offered > matched:
+                waiting.append((short, offered - matched))
+        if contracts:
+            matches.append(Match(long, None, contracts))
+    return matches + [Match(None, short, contracts) for short, contracts in reversed(waiting)]
+
+
+def pair_outside(longs: list[Allotment], shorts: list[Allotment]) -> list[Match]:
+    """Where the clearing house assigns, each side faces a party outside the book."""
+    return pair(longs, []) + pair([], shorts)
+
+
+def split_by_notices(matches: list[Match], notices: Notices) -> list[Match]:
+    """Give a future's matches the grades that were named. Contracts with no notice fail."""
+    for is_long in (True, False):
+        matches = [part for match in matches for part in _split(match, is_long, notices)]
+    return matches
+
+
+def _split(match: Match, is_long: bool, notices: Notices) -> list[Match]:
+    account = match.long if is_long else match.short
+    if account is None:
+        return [match]
+    parts, left, ready = [], match.contracts, notices.get(account, [])
+    while left and ready:
+        contracts, alternative = ready.pop(0)
+        taken = min(left, contracts)
+        if contracts > taken:
+            ready.insert(0, (contracts - taken, alternative))
+        # The grade is the seller's choice. A buyer's notice names it only for a seller outside.
+        alternative = match.alternative_grade or (alternative and not (is_long and match.short))
+        parts.append(replace(match, contracts=taken, alternative_grade=alternative))
+        left -= taken
+    return [*parts, _failed(match, left, is_long)] if left else parts
+
+
+def _failed(match: Match, contracts: int, is_long: bool) -> Match:
+    if is_long:
+        return replace(match, contracts=contracts, long_failed=True)
+    return replace(match, contracts=contracts, short_failed=True)
+
+
+def _can_fail(match: Match, account: str, counterparty: bool) -> bool:
+    if account not in (match.long, match.short):
+        return False
+    is_long = (match.long == account) != counterparty
+    return not (match.long_failed if is_long else match.short_failed)
+
+
+def not_in_default(delivery: Delivery, account: str, counterparty: bool) -> int:
+    """The contracts that the account, or with `counterparty` its other side, could still fail."""
+    matches = delivery.matches
+    return sum(match.contracts for match in matches if _can_fail(match, account, counterparty))
+
+
+def with_default(delivery: Delivery, account: str, contracts: int, counterparty: bool) -> Delivery:
+    """A part default falls on the account's last matches, so the oldest claims are met first."""
+    matches = list(delivery.matches)
+    for index in reversed(range(len(matches))):
+        match = matches[index]
+        if contracts and _can_fail(match, account, counterparty):
+            failed = min(contracts, match.contracts)
+            parts = [_failed(match, failed, (match.long == account) != counterparty)]
+            if failed < match.contracts:
+                parts.insert(0, replace(match, contracts=match.contracts - failed))
+            matches[index : index + 1] = parts
+            contracts -= failed
+    return replace(delivery, matches=tuple(matches))
+
+
+def with_early_defaults(delivery: Delivery, account: str, requests: Iterable[Request]) -> Delivery:
+    """Apply the defaults that were reported before the account had an obligation."""
+    for request in requests:
+        if request.kind in ("default", "counterparty_default"):
+            counterparty = request.kind != "default"
+            delivery = with_default(delivery, account, request.quantity or 0, counterparty)
+    return delivery
+
+
+def is_assigned(delivery: Delivery, account: str) -> bool:
+    return any(match.short == account for match in delivery.matches)

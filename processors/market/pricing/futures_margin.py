@@ -1,0 +1,106 @@
+"""A futures product's margin: the mean price that the formula uses, and the official figure."""
+
+from dataclasses import dataclass
+
+from processors.calendar import Calendar
+from processors.market.alerts.alerts import Alerts
+from processors.market.pricing.rates import Rates, formula_margin
+from processors.market.state.clock import MarketClock
+from processors.market.state.dedup import LastChanges, margin_key
+from processors.market.state.model import Product
+from processors.market.state.products import Products
+from schemas.events import OfficialMargin
+from schemas.listing import product_name
+from schemas.refusal import Refusal
+from schemas.stored import Mean
+from schemas.times import iso
+
+
+@dataclass
+class FuturesMargin:
+    clock: MarketClock
+    calendar: Calendar
+    products: Products
+    last_changes: LastChanges
+    rates: Rates
+    alerts: Alerts
+
+    def on_official_margin(self, event: OfficialMargin) -> None:
+        known = self.products.by_name
+        product = known[product_name(event.product, known)]
+        name, official = product.name, event.initial or 0
+        if product.terms.kind != "future":
+            message = f"{name} is an option, whose margin differs by series"
+            raise Refusal("not_allowed", message, "product")
+        self.last_changes.check_not_stale(margin_key(name), event.time, f"the margin of {name}")
+        self.clock.accept(event.time)
+        self.last_changes.note(margin_key(name), event.time)
+        self._change(product, official=official)
+        ours = formula_margin(product, product.row.mean, product.terms.size)
+        if ours and official and official != ours:
+            message = f"The official margin of {name} is {official:,}; ours is {ours:,}"
+            underlying = product.terms.underlying
+            self.alerts.send(
+                "official_mismatch", name, message, product=name, underlying=underlying
+            )
+
+    def use_first_prices(self, product: Product) -> None:
+        """Until a product first settles, the formula applies at once, to the prices there are."""
+        if product.row.has_settled:
+            return
+        rows = [series.row for series in product.series.values()]
+        prices = [row.daily or row.first_trade for row in rows if row.daily or row.first_trade]
+        prices = prices or [row.opening_price for row in rows if row.opening_price]
+        if prices:
+            self._change(product, mean=Mean(total=sum(prices), count=len(prices)))
+
+    def schedule(self, product: Product, daily_prices: list[int]) -> None:
+        """Today's mean applies from the open of the second business day after."""
+        today = self.clock.today
+        mean = Mean(total=sum(daily_prices), count=len(daily_prices), day=today)
+        if product.row.mean is None:  # the product's very first price was an official one
+            self._change(product, mean=mean)
+        scheduled = product.row.scheduled
+        previous = scheduled[-1] if scheduled else product.row.mean
+        self.products.change(product, has_settled=True, scheduled=(*scheduled, mean))
+        applies = self.calendar.after(product.name, today, 2).open
+        self._announce(product, old=previous, new=mean, stage="scheduled", applies=applies)
+
+    def apply_scheduled(self, product: Product) -> None:
+        """Call at the product's open."""
+        previous, waiting, due = product.row.mean, list(product.row.scheduled), None
+        while waiting:
+            if self.calendar.after(product.name, waiting[0].day, 2).day > self.clock.today:
+                break
+            due = waiting.pop(0)
+        if due is not None:
+            self._change(product, mean=due, scheduled=tuple(waiting))
+            self._announce(product, old=previous, new=due, stage="applied", applies=self.clock.now)
+
+    def _change(self, product: Product, **fields: object) -> None:
+        self.products.change(product, **fields)
+        for series in product.series.values():
+            self.rates.reprice(series)
+
+    def _announce(
+        self, product: Product, *, old: Mean | None, new: Mean, stage: str, applies: int
+    ) -> None:
+        before = formula_margin(product, old, product.terms.size)
+        after = formula_margin(product, new, product.terms.size)
+        if before == after:
+            return
+        verb, when = "will go" if stage == "scheduled" else "goes", iso(applies)
+        message = (
+            f"The margin of {product.name} {verb} from {before:,} to {after:,} rials at {when}"
+        )
+        if product.row.official:
+            message += f"; the official {product.row.official:,} overrides it until withdrawn"
+        self.alerts.send(
+            "margin_change",
+            f"{product.name}/{stage}",
+            message,
+            product=product.name,
+            underlying=product.terms.underlying,
+            due=when,
+            initial=after,
+        )

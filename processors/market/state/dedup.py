@@ -1,0 +1,143 @@
+"""What is remembered so that nothing counts twice. Trades have their own table."""
+
+from hashlib import blake2b
+from typing import Final
+
+from msgspec import json
+from msgspec.structs import asdict
+
+from processors.market.state.clock import MarketClock
+from processors.table import Store, Table
+from schemas.events import OPENING_BALANCE, Event
+from schemas.messages import AlertKind
+from schemas.refusal import Refusal
+from schemas.text import fold, quoted
+from schemas.times import iso
+
+_DAYS: Final = 1_000_000  # a key's row is digest * _DAYS + day
+_REDRIVEN_DAYS: Final = 366
+
+
+class EventKey:
+    """Names an event that has an id of its own, and has a digest of its content."""
+
+    def __init__(self, event: Event, id: str, account: str = "") -> None:
+        self.time = event.time
+        self.id = id
+        self.name = f"{event.__struct_config__.tag}\t{account}\t{id}"
+        # Unset fields are left out, so that a field added later does not change a stored digest.
+        content = {
+            name: fold(value) if name in ("symbol", "underlying") else value
+            for name, value in asdict(event).items()
+            if value
+        }
+        digest = blake2b(json.encode(content, order="sorted"), digest_size=5).digest()
+        self.digest = int.from_bytes(digest, "big")
+
+
+class EventKeys:
+    """Tells a repeat from a new event, back to the horizon."""
+
+    def __init__(self, store: Store, clock: MarketClock) -> None:
+        self._clock = clock
+        self._table: Table[int] = Table(store, "keys", int)
+
+    def is_repeat(self, key: EventKey) -> bool:
+        """Raises Refusal for the same key with other content."""
+        clock, known = self._clock, self._table.rows.get(key.name)
+        if known is None:
+            return False
+        if known // _DAYS == key.digest:
+            return True
+        if known % _DAYS < clock.horizon_on(clock.day(max(key.time, clock.now))):
+            return False
+        raise Refusal("conflict", f"{quoted(key.id)} was used by an event with other content", "id")
+
+    def remember(self, key: EventKey) -> None:
+        clock = self._clock
+        day = clock.today if key.time < clock.horizon else clock.day(key.time)
+        if key.id == OPENING_BALANCE:
+            day = _DAYS - 1  # a later balance must never be added to the first
+        self._table.put(key.name, key.digest * _DAYS + day)
+
+    def forget_old(self) -> None:
+        rows, horizon_day = self._table.rows, self._clock.horizon_day
+        for name in [name for name, row in rows.items() if row % _DAYS < horizon_day]:
+            self._table.delete(name)
+
+
+class LastChanges:
+    """When each thing that an event overwrites was last changed. Keys are made below."""
+
+    def __init__(self, store: Store) -> None:
+        self._table: Table[int] = Table(store, "last_changes", int)
+
+    def check_not_stale(self, key: str, time: int, what: str) -> None:
+        check_not_stale(time, self._table.rows.get(key, 0), what)
+
+    def note(self, key: str, time: int) -> None:
+        self._table.put(key, time)
+
+    def of_holdings(self, underlying: str) -> dict[str, int]:
+        """By account."""
+        prefix, rows = holding_key(underlying, ""), self._table.rows
+        return {key.removeprefix(prefix): rows[key] for key in rows if key.startswith(prefix)}
+
+
+def account_key(account: str) -> str:
+    return f"account\t{account}"
+
+
+def holding_key(underlying: str, account: str) -> str:
+    return f"holding\t{underlying}\t{account}"
+
+
+def margin_key(product: str) -> str:
+    return f"margin\t{product}"
+
+
+def calendar_key(day: int, exchange: str | None) -> str:
+    return f"calendar\t{day}:{exchange or ''}"
+
+
+def check_not_stale(time: int, changed_at: int, what: str) -> None:
+    """A resent file must not erase what happened since."""
+    if time < changed_at:
+        message = f"{iso(time)} is before the last change to {what}, at {iso(changed_at)}"
+        raise Refusal("stale_update", message, "time")
+
+
+class Redrives:
+    """The rejects that have been sent again, so that a second redrive of one does nothing."""
+
+    def __init__(self, store: Store, clock: MarketClock) -> None:
+        self._clock = clock
+        self._table: Table[int] = Table(store, "redriven", int)
+
+    def has(self, reject_id: str) -> bool:
+        return reject_id in self._table.rows
+
+    def remember(self, reject_id: str) -> None:
+        self._table.put(reject_id, self._clock.today)
+
+    def forget_old(self) -> None:
+        for reject_id, day in list(self._table.rows.items()):
+            if day < self._clock.today - _REDRIVEN_DAYS:
+                self._table.delete(reject_id)
+
+
+class SentAlerts:
+    """Today's alerts, since each goes out at most once a day for a kind and a subject."""
+
+    def __init__(self, store: Store) -> None:
+        self._table: Table[bool] = Table(store, "alerted", bool)
+
+    def has(self, kind: AlertKind, subject: str) -> bool:
+        return kind + ":" + subject in self._table.rows
+
+    def remember(self, kind: AlertKind, subject: str) -> None:
+        self._table.put(kind + ":" + subject, True)
+
+    def forget_all(self) -> None:
+        for key in list(self._table.rows):
+            self._table.delete(key)

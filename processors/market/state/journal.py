@@ -1,0 +1,147 @@
+"""Writes the journal: all that the ledgers are told."""
+
+from typing import Any, Final
+
+from msgspec import Raw, json
+
+from processors.table import Store
+from schemas.events import AccountKind
+from schemas.journal import (
+    AnyPosting,
+    Batch,
+    Change,
+    Classify,
+    Deliver,
+    Deposit,
+    Fill,
+    Oblige,
+    Pledge,
+    Step,
+    partition_of,
+)
+from schemas.messages import Obligation
+from schemas.stored import encode
+
+_encode_into: Final = json.Encoder().encode_into
+_COMMA: Final = ord(",")
+
+
+def _append(items: bytearray, entry: object) -> None:
+    """Encoded at once, an entry is still in the cache, and leaves its memory for the next."""
+    items.append(_COMMA)
+    _encode_into(entry, items, -1)
+
+
+def _as_list(items: bytearray) -> Any:
+    return Raw(b"[" + items[1:] + b"]")
+
+
+class Journal:
+    """What is written belongs to the step in hand, until `end_step`."""
+
+    def __init__(self, store: Store, partitions: int, batches: int) -> None:
+        self.partitions = partitions
+        self.batches = batches
+        self._store = store
+        self._sent_ms = 0
+        self._step = 0
+        self._quotes: list[int] = []
+        self._changes: list[Change] = []
+        self._settled: list[int] = []
+        self._posted = False
+        self._is_open = False  # the ledgers have been told to expect more
+        self._clock = 0
+        self._steps = bytearray()
+        self._postings = [bytearray() for _ in range(partitions)]
+
+    # For every ledger.
+
+    def quote(self, series: int, *, required: int, mark: int) -> None:
+        self._store.check_unlocked()
+        quotes = self._quotes
+        quotes.append(series)
+        quotes.append(required)
+        quotes.append(mark)
+
+    def change(self, change: Change) -> None:
+        self._store.check_unlocked()
+        self._changes.append(change)
+
+    def settle(self, series: int) -> None:
+        """A future's gains move to cash, and its holders' open calls are restated."""
+        self._store.check_unlocked()
+        self._settled.append(series)
+
+    # For one account's ledger.
+
+    def fill(
+        self, account: str, partition: int, series: int, *, quantity: int, price: int, cash: int
+    ) -> None:
+        """Only `Positions` calls this, so that the market and the ledger agree on a position."""
+        fill = Fill(self._step, account, series=series, quantity=quantity, price=price, cash=cash)
+        self._post(fill, partition)
+
+    def deposit(self, account: str, *, amount: int) -> None:
+        self._post(Deposit(self._step, account, amount))
+
+    def classify(self, account: str, kind: AccountKind) -> None:
+        self._post(Classify(self._step, account, kind))
+
+    def pledge(self, account: str, underlying: str, units: int) -> None:
+        self._post(Pledge(self._step, account, underlying, units))
+
+    def deliver(self, account: str, series: int, contracts: int) -> None:
+        self._post(Deliver(self._step, account, series, contracts))
+
+    def oblige(self, obligation: Obligation) -> None:
+        self._post(Oblige(self._step, obligation.account, obligation))
+
+    def _post(self, posting: AnyPosting, partition: int = -1) -> None:
+        self._store.check_unlocked()
+        if partition < 0:
+            partition = partition_of(posting.account, self.partitions)
+        _append(self._postings[partition], posting)
+        self._posted = True
+
+    # Steps and batches.
+
+    def note_input(self, sent_ms: int) -> None:
+        """A batch carries the Kafka timestamp of its oldest input, for the latency metric."""
+        if not self._sent_ms:
+            self._sent_ms = sent_ms
+
+    def end_step(self, time: int, cause: str, id: str | None, subject: str | None) -> None:
+        if self._changes or self._settled:
+            settled = self._settled or None
+            step = Step(time, cause, id, subject, self._quotes, self._changes, settled)
+            self._changes, self._settled = [], []
+        elif self._posted or self._quotes:
+            step = Step(time, cause, id, subject, self._quotes)
+        else:
+            return
+        _append(self._steps, step)
+        self._step += 1
+        self._quotes = []
+        self._posted = False
+
+    def take_batches(self, clock: int, is_last: bool, is_behind: bool) -> list[bytes]:
+        """One encoded batch for each partition, or none if the ledgers have nothing to learn."""
+        sent_ms, self._sent_ms = self._sent_ms, 0
+        if not self._step and clock == self._clock and not (is_last and self._is_open):
+            return []
+        self._is_open = is_behind or not is_last
+        self.batches += 1
+        steps = _as_list(self._steps)
+        number, partitions = self.batches, self.partitions
+        batches = [
+            encode(Batch(number, partitions, clock, sent_ms, steps, postings, is_last, is_behind))
+            for postings in map(_as_list, self._postings)
+        ]
+        self._clock, self._step = clock, 0
+        self._steps = bytearray()
+        self._postings = [bytearray() for _ in range(self.partitions)]
+        return batches
+
+    def continue_after(self, batches: int) -> None:
+        """Number the next batch as the one after this."""
+        self.batches = batches

@@ -1,0 +1,122 @@
+"""What the market holds in memory. Any rule may read these, and only their owners write them.
+
+Each `row` is what is stored. The other attributes are worked out again after a restart.
+"""
+
+from mypy_extensions import i32, mypyc_attr
+
+from processors.calendar import Session
+from processors.margin import Formula
+from processors.tape import Tape, Window
+from schemas.journal import SeriesTerms
+from schemas.stored import ProductRow, SeriesRow, UnderlyingRow
+from schemas.terms import Terms
+
+Lots = list[tuple[int, int, int]]  # the time, serial and contracts of each, oldest first
+
+
+class Product:
+    """Written by `Products`, but for `series`."""
+
+    def __init__(self, name: str, row: ProductRow, terms: Terms) -> None:
+        self.name = name
+        self.row = row
+        self.settled_at = row.settled_at
+        self.session: Session | None = None  # today's
+        self.series: dict[int, Series] = {}  # the open ones, kept by `Listings`
+        self.set_terms(terms)
+
+    def set_terms(self, terms: Terms) -> None:
+        self.terms = terms
+        self.formula = Formula(terms)
+        self.live_window = Window(terms, live=True)
+        self.daily_window = Window(terms, live=False)
+        self.tick = terms.tick
+        self.largest_order = terms.largest_order
+        self.fee_numerator, self.fee_denominator = terms.trading_fee.as_integer_ratio()
+        self.price_limit = terms.price_limit.as_integer_ratio()
+        self.keeps_lots = terms.assignment_order == "oldest_first"
+        # No position of this size or less is past any limit. 0 where there are none.
+        self.lowest_limit = min(
+            [limit.contracts for limit in terms.position_limits.values()] or [0]
+        )
+
+
+class Underlying:
+    """Written by `Underlyings`, but for `options` and `shorts`."""
+
+    def __init__(self, key: str, row: UnderlyingRow) -> None:
+        self.key = key  # its folded name
+        self.row = row
+        self.price = row.price
+        self.options: list[Series] = []  # the open ones, kept by `Listings`
+        self.shorts = 0  # contracts over those options, kept by `Positions`
+
+    def closing_price(self, day_start: int) -> int:
+        """That day's latest price flagged `close`, else the latest price. 0 if there is none."""
+        return self.row.close if self.row.closed_at >= day_start else self.price
+
+
+class Series:
+    def __init__(self, row: SeriesRow, key: str, product: Product, underlying: Underlying) -> None:
+        self.id = row.id
+        self.symbol = row.symbol
+        self.key = key  # its folded symbol
+        self.product = product
+        self.underlying = underlying
+        self.is_future = row.right is None
+        self.is_call = row.right == "call"
+        self.symbol_since = row.symbol_since
+        self.key_prefix = f"{row.id}:"  # before an account, in tables keyed by both
+
+        # Written by `Listings`.
+        self.row = row
+        self.dormant = False
+        self.expired = False
+        self.is_resized = False
+        self.strike = 0
+        self.size = 0
+        self.last_settle = 0
+        self.near_expiry = False  # its last day, or the business day before
+        self.trades_all_session = False  # today has no halt, auction or early close
+
+        # Written by `Trades`.
+        self.tape = Tape()
+
+        # Written by `Positions`.
+        self.positions: dict[str, NetPosition] = {}
+        self.longs = 0
+        self.shorts = 0
+
+        # Written by `Rates`, in pricing/.
+        self.mark = 0
+        self.lower_limit = 0
+        self.upper_limit = 0
+        self.initial = 0
+        self.required = 0
+        self.estimated = False
+        self.journaled_mark = 0
+        self.journaled_terms: SeriesTerms | None = None
+        self.rate_due = False
+
+    def held_by(self, account: str) -> int:
+        """Contracts, negative for short."""
+        position = self.positions.get(account)
+        return 0 if position is None else position.quantity
+
+
+@mypyc_attr(acyclic=True)
+class NetPosition:
+    """An account's contracts in one series. Written by `Positions`.
+
+    There are millions. It does not point back to its series, and so, compiled, takes 64 bytes.
+    """
+
+    def __init__(self, account: str, partition: i32) -> None:
+        self.account = account
+        self.quantity = 0
+        self.changed_at = 0
+        self.lots: Lots | None = None  # kept where the oldest contracts are assigned first
+        self.partition = partition
+        self.was_set = False  # its last change was a `position` event
+        self.to_save = False

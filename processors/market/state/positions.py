@@ -1,0 +1,195 @@
+"""Who holds what and since when, for position limits and for assignment.
+
+The ledgers keep the same positions, with their money. One method changes both.
+"""
+
+import sys
+from bisect import insort
+from collections.abc import Iterator, Mapping
+from typing import Final
+
+import msgspec
+from msgspec import Raw
+
+from processors.market.state.clock import MarketClock
+from processors.market.state.journal import Journal
+from processors.market.state.listings import Listings
+from processors.market.state.model import Lots, NetPosition, Series
+from processors.table import BaseTable, Store
+from schemas import limits
+from schemas.journal import partition_of
+from schemas.refusal import Refusal
+from schemas.stored import KeyedRow, PositionRow
+
+_decode: Final = msgspec.json.Decoder(PositionRow).decode
+
+
+class Positions(BaseTable):
+    """There are too many to keep a row beside each, so a row is made when it is saved."""
+
+    def __init__(
+        self, store: Store, clock: MarketClock, listings: Listings, journal: Journal
+    ) -> None:
+        super().__init__(store, "stakes", for_queries=False)
+        self._clock = clock
+        self._listings = listings
+        self._journal = journal
+        self._changed: list[NetPosition] = []
+        self._changed_in: list[Series] = []  # the series of each of those
+        self._forgotten: list[str] = []
+        self._flat: dict[NetPosition, Series] = {}
+
+    def of(self, series: Series, account: str) -> NetPosition:
+        """To `fill`. It is a new, flat one if the account has none."""
+        position = series.positions.get(account)
+        if position is None:
+            account = sys.intern(account)
+            position = NetPosition(account, partition_of(account, self._journal.partitions))
+            series.positions[account] = position
+        return position
+
+    def fill(
+        self,
+        series: Series,
+        position: NetPosition,
+        *,
+        change: int,
+        price: int,
+        cash: int,
+        time: int,
+        undoes: int = 0,
+    ) -> None:
+        """Change a position here and in its ledger, which carries a future's change at `price`.
+
+        `cash` is what the account gets. `undoes` is the time of a cancelled trade, whose own lot
+        then closes first.
+        """
+        self._journal.fill(
+            position.account, position.partition, series.id, quantity=change, price=price, cash=cash
+        )
+        before = position.quantity
+        self._set_quantity(series, position, before + change)
+        if series.product.keeps_lots and (position.quantity < 0 or series.is_future):
+            _move_lots(position, before, undoes or time, self._clock.serial, undoes != 0)
+        else:
+            position.lots = None
+        if time > position.changed_at:
+            position.changed_at = time
+        elif position.was_set:
+            position.changed_at += 1  # so that the `position`, sent again, cannot erase this change
+        position.was_set = False
+        if not position.to_save:
+            position.to_save = True
+            self._changed.append(position)
+            self._changed_in.append(series)
+
+    def set(self, series: Series, position: NetPosition, *, to: int, price: int, time: int) -> None:
+        """For a `position` event, which moves no cash."""
+        position.was_set = False
+        self.fill(series, position, change=to - position.quantity, price=price, cash=0, time=time)
+        position.was_set = True
+
+    def reduce(self, series: Series, position: NetPosition, *, to: int, price: int = 0) -> None:
+        """For contracts that lapse or are delivered, as of now."""
+        change = to - position.quantity
+        self.fill(series, position, change=change, price=price, cash=0, time=self._clock.now)
+
+    def note_expiry(self, series: Series) -> None:
+        """An underlying counts the shorts of its open options only."""
+        if not series.is_future:
+            series.underlying.shorts -= series.shorts
+
+    def _set_quantity(self, series: Series, position: NetPosition, quantity: int) -> None:
+        before = position.quantity
+        shorts = max(-quantity, 0) - max(-before, 0)
+        series.longs += max(quantity, 0) - max(before, 0)
+        series.shorts += shorts
+        if not series.is_future and not series.expired:
+            series.underlying.shorts += shorts
+        position.quantity = quantity
+        if not quantity:
+            self._flat[position] = series
+
+    def forget_old(self) -> None:
+        """A flat position is kept only to refuse a `position` older than its last change."""
+        for position, series in list(self._flat.items()):
+            if position.quantity:
+                del self._flat[position]
+            elif position.changed_at < self._clock.horizon:
+                self._forget(series, position)
+
+    def forget_series(self, series: Series) -> None:
+        for position in list(series.positions.values()):
+            self._forget(series, position)
+
+    def _forget(self, series: Series, position: NetPosition) -> None:
+        del series.positions[position.account]
+        self._flat.pop(position, None)
+        self._forgotten.append(series.key_prefix + position.account)
+        position.to_save = False
+
+    def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
+        for count, (key, raw) in enumerate(rows.items(), 1):
+            id, _, account = key.partition(":")
+            series = self._listings.by_id[int(id)]
+            position = self.of(series, account)
+            quantity, position.changed_at, position.was_set, position.lots = _decode(raw)
+            self._set_quantity(series, position, quantity)
+            if count % 20_000 == 0:
+                yield
+
+    def take_changes(self) -> dict[str, object]:
+        rows: dict[str, object] = dict.fromkeys(self._forgotten)
+        for place, position in enumerate(self._changed):
+            if position.to_save:
+                position.to_save = False
+                rows[self._changed_in[place].key_prefix + position.account] = _row(position)
+        self._changed, self._changed_in, self._forgotten = [], [], []
+        return rows
+
+    def sweep(self) -> Iterator[KeyedRow]:
+        for series in self._listings.all():
+            for account in list(series.positions):
+                position = series.positions.get(account)
+                if position is not None:
+                    yield self.name, series.key_prefix + account, _row(position)
+
+
+def check_value(*, price: int, quantity: int, size: int) -> None:
+    if price * abs(quantity) * size > limits.AMOUNT:
+        message = f"price x quantity x size is more than {limits.AMOUNT:,} rials"
+        raise Refusal("out_of_range", message, "quantity")
+
+
+def _row(position: NetPosition) -> object:
+    return position.quantity, position.changed_at, position.was_set, position.lots
+
+
+def lots_of(position: NetPosition, quantity: int) -> Lots:
+    """Where the terms kept no lots, the position counts from its last change."""
+    lots = position.lots
+    return lots if lots is not None else [(position.changed_at, 0, abs(quantity))]
+
+
+def _move_lots(position: NetPosition, before: int, time: int, serial: int, undo: bool) -> None:
+    """Contracts close oldest first."""
+    after = position.quantity
+    if not after or not before or (before < 0) != (after < 0):
+        position.lots = [(time, serial, abs(after))] if after else None
+        return
+    lots = position.lots = lots_of(position, before)
+    closed = abs(before) - abs(after)
+    if closed < 0:
+        insort(lots, (time, serial, -closed))
+    index = 0
+    if undo:
+        own = [i for i, lot in enumerate(lots) if lot[0] == time]
+        index = own[-1] if own else 0
+    while closed > 0:
+        opened, order, contracts = lots[index]
+        if contracts > closed:
+            lots[index] = (opened, order, contracts - closed)
+        else:
+            del lots[index]
+        closed -= contracts
+        index = 0
