@@ -149,3 +149,15 @@ def test_every_relative_link_and_anchor_resolves(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert broken == []
+
+
+@pytest.mark.parametrize("name", ["architecture.md", "development.md"])
+def test_the_files_and_functions_that_a_developers_page_names_exist(name):
+    text = prose(ROOT / "docs" / name)
+    paths = re.findall(r"`((?:schemas|processors|stream|tests|deploy|docs)/[\w/.]*)`", text)
+    assert len(paths) > 20
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    for names, path in re.findall(r"`([\w.]+)`\s+in\s+`([\w/]+\.py)`", text):
+        source = (ROOT / path).read_text("utf-8")
+        for one in names.split("."):
+            assert re.search(rf"(class|def) {one}\b", source), f"{names} in {path}"
