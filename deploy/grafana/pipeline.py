@@ -153,7 +153,7 @@ def pipeline() -> Dashboard:
             ),
             chart(
                 "MQTT (messages a second)",
-                "Acknowledged by the broker, by the Kafka topic that they come from.",
+                "Acknowledged by the MQTT broker, by the Kafka topic that they come from.",
                 {"{{topic}}": per_second("mqtt_messages_total", "topic")},
                 "short",
                 8,

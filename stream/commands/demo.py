@@ -28,7 +28,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Play a simulated day with a price shock. Needs no broker."""
+    """Play a simulated day with a price shock. It does not need Kafka."""
     from rich.console import Console
 
     from schemas.rulebook import load_rulebook

@@ -13,7 +13,7 @@ ConfigFile = Annotated[
 ]
 Kafka = Annotated[
     str | None,
-    typer.Option(metavar="HOST:PORT", help="The broker, or several with commas between."),
+    typer.Option(metavar="HOST:PORT", help="The Kafka broker, or several with commas between."),
 ]
 Prefix = Annotated[
     str | None, typer.Option(metavar="TEXT", help="Starts every topic's name (tazmin).")

@@ -36,7 +36,7 @@ def command(
     ] = False,
     config: ConfigFile = None,
 ) -> None:
-    """Run files through the engine, with no broker."""
+    """Run files through the engine, without Kafka."""
     import msgspec
 
     from processors.engine import Engine

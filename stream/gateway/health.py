@@ -37,7 +37,7 @@ class HealthMonitor:
         patience = self._kafka.settings.watchdog_seconds
         return self._report(
             [
-                f"{name}: failing for more than {patience:g} s, though the broker answers"
+                f"{name}: failing for more than {patience:g} s, though Kafka answers"
                 for name, since in self._failed_at.items()
                 if time.monotonic() - since > patience
             ]

@@ -74,10 +74,12 @@ def document() -> Node:
             }
         },
         "/healthz": probe(
-            "health", "Is the process alive?", "A part keeps failing, though the broker answers."
+            "health", "Is the process alive?", "A part keeps failing, though Kafka answers."
         ),
         "/readyz": probe(
-            "readiness", "Is it ready for work?", "No broker answers, or a part is not running."
+            "readiness",
+            "Is it ready for work?",
+            "No Kafka broker answers, or a part is not running.",
         ),
         "/metrics": {
             "get": {

@@ -39,7 +39,7 @@ def run_once(
         except Exception as error:
             if not is_passing(error):
                 raise
-            failed = f"the broker failed ({error!r}). {if_cut_off}"
+            failed = f"Kafka failed ({error!r}). {if_cut_off}"
             raise SetupError(failed if is_connected else kafka.unreachable()) from None
 
     try:

@@ -126,7 +126,7 @@ class Supervisor:
                 is_timeout = isinstance(error, InvalidSessionTimeoutError)
                 fix = "`failover_seconds` is out of its range" if is_timeout else "check the ACLs"
                 name = self._context.topics.group(self._role)
-                raise SetupError(f"the broker will not let us join {name}: {fix}") from None
+                raise SetupError(f"Kafka will not let us join {name}: {fix}") from None
             except Exception as error:
                 retry.failed(error)
                 await retry.wait()

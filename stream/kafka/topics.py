@@ -96,7 +96,7 @@ def _check_created(results: list[tuple[str, int, str | None]]) -> None:
         error: KafkaError = for_code(code)(message)
         if error.retriable:
             raise error
-        raise SetupError(f"the broker would not create the topic {topic}: {message or error}")
+        raise SetupError(f"Kafka would not create the topic {topic}: {message or error}")
 
 
 async def check_retention(kafka: Kafka, topics: Topics) -> None:
@@ -113,7 +113,7 @@ async def check_retention(kafka: Kafka, topics: Topics) -> None:
             log.warning("set cleanup.policy=compact, or quiet keys will vanish", topic=topic)
         elif topic not in states and any(found[key] != value for key, value in _KEPT.items()):
             needed = ", ".join(f"{key}={value}" for key, value in _KEPT.items())
-            raise SetupError(f"the broker could delete state from {topic}. Set {needed} on it")
+            raise SetupError(f"Kafka could delete state from {topic}. Set {needed} on it")
 
 
 def check_partitions(topics: Topics, counts: dict[str, int], stored: int) -> None:

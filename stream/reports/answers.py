@@ -34,7 +34,7 @@ def show(answer: Explanation | Outcome) -> None:
         _book_outcome(out, answer)
     if answer.stale:
         out.print()
-        out.print(text("The daemon is behind its broker, so this may be out of date.", "yellow"))
+        out.print(text("The daemon is behind its input, so this may be out of date.", "yellow"))
 
 
 def _status(word: str) -> Text:
@@ -54,7 +54,7 @@ def _explanation(out: Console, account: Explanation) -> None:
         out.print(text("Margin per contract", "bold"))
     for line in workings:
         add_on = line.required_each - line.exchange_required_each
-        steps = line.formula.split("; ") + [f"plus the broker's add-on of {add_on:,}"] * bool(
+        steps = line.formula.split("; ") + [f"plus the brokerage's add-on of {add_on:,}"] * bool(
             add_on
         )
         out.print(text(line.symbol))

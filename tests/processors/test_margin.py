@@ -115,7 +115,7 @@ def test_futures_can_be_charged_on_the_larger_side_only(larger_side_only, contra
         ("kahroba-option", "25%", 4_000, 8_000_000, 10_000_000),
         ("kahroba-option", "200%", 4_000, 8_000_000, 20_000_000),  # the strike value
         ("kahroba-option", "25%", 30_000, 34_000_000, 34_000_000),  # the exchange's is never cut
-        ("tse-option", "200%", 4_000, 8_100_000, 24_300_000),  # TSE leaves it to the broker
+        ("tse-option", "200%", 4_000, 8_100_000, 24_300_000),  # TSE leaves it to the brokerage
     ],
 )
 def test_a_brokers_add_on_is_capped_at_the_strike_value_on_ime(

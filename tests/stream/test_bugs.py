@@ -187,4 +187,4 @@ def test_a_bug_in_a_one_shot_command_is_not_blamed_on_the_broker(site, prelude):
     event = json.dumps(cash("A", 5))
     result = subprocess.run(command, input=event, env=env, capture_output=True, text=True)
     assert result.returncode == 70
-    assert "planted" in result.stderr and "the broker failed" not in result.stderr
+    assert "planted" in result.stderr and "Kafka failed" not in result.stderr
