@@ -91,7 +91,9 @@ class UnderlyingPrice(Event, frozen=True, tag="price"):
 class Cash(Event, frozen=True, tag="cash"):
     """A deposit or a withdrawal."""
 
-    id: Name  #: Your id for this event, unique within the account.
+    #: Your id for this event, unique within the account. Ids are forgotten after 7 business days,
+    #: except `opening-balance`, so that an account's first balance can never be booked twice.
+    id: Name
     account: Name  #: The account.
     amount: Rials  #: Rials, negative for a withdrawal.
 

@@ -154,7 +154,7 @@ class Margin(Message, frozen=True, kw_only=True, tag="margin"):
 
 
 class Cause(Part, frozen=True):
-    """What led to a step of a margin call."""
+    """What led to a stage of a margin call."""
 
     #: The type of an input event. If no event led to it, `settlement` (a day was settled),
     #: `schedule` (a scheduled change applied), `deadline` (the call fell due) or `terms` (the
@@ -174,9 +174,9 @@ class Advice(Part, frozen=True):
 
 
 class MarginCall(Fact, frozen=True, kw_only=True, tag="margin_call"):
-    """One step in the life of a margin call."""
+    """One stage in the life of a margin call."""
 
-    #: The account, a dash, and a count of its calls from 1. All steps of a call share it.
+    #: The account, a dash, and a count of its calls from 1. All stages of a call share it.
     id: str
     account: str  #: The account that is called.
     #: A call is `issued` when equity falls below the minimum margin. It is `restated` when a
@@ -189,7 +189,7 @@ class MarginCall(Fact, frozen=True, kw_only=True, tag="margin_call"):
     amount: int  #: The deposit that would cure the call.
     due: str  #: The time by which the call must be cured.
     estimated: bool  #: True if a price was missing and another figure stood in for it.
-    cause: Cause  #: What led to this step.
+    cause: Cause  #: What led to this stage.
     advice: Advice | None = None  #: With `overdue`, the fewest contracts to close for a cure.
 
 

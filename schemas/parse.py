@@ -55,8 +55,10 @@ class Field:
                 self.low, self.high = option.extra["low"], option.extra["high"]
             elif isinstance(option, inspect.LiteralType):
                 self.choices = {_word(str(choice)): str(choice) for choice in option.values}
-            else:
+            elif isinstance(option, inspect.NoneType):
                 self.nullable = True
+            else:
+                raise TypeError(f"{info.name} must have one of the field types of schemas.events")
 
     def read(self, value: object) -> object:
         if self.choices and isinstance(value, str):

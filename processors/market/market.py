@@ -58,7 +58,7 @@ class Market:
                 return False
             except Refusal as raised:
                 if not state.store.is_locked:
-                    raise RuntimeError("a rule refused an event that it had accepted") from raised
+                    raise RuntimeError("a handler refused an event it had accepted") from raised
                 refusal = raised
             state.store.unlock()
         if refusal is not None:
@@ -125,7 +125,7 @@ class Market:
             case events.Clock():
                 self.state.clock.accept(event.time)
             case _:
-                raise NotImplementedError(f"no rule handles {type(event).__name__}")
+                raise NotImplementedError(f"no handler for {type(event).__name__}")
 
     def run_schedule(self, time: int) -> None:
         """Run the next scheduled instant, or start the clock at `time`."""

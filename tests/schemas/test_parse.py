@@ -1,10 +1,11 @@
 import json
 
+import msgspec
 import pytest
 
 from schemas import limits
 from schemas.events import EVENT_TYPES
-from schemas.parse import FIELDS, named_accounts, parse_event
+from schemas.parse import FIELDS, Field, named_accounts, parse_event
 from schemas.records import IN_FILE, Record
 from schemas.refusal import Refusal
 from schemas.times import SECOND, parse_time
@@ -216,3 +217,10 @@ def test_a_time_may_be_five_minutes_ahead_and_no_more():
 def test_a_refused_record_still_gives_up_the_accounts_that_it_names():
     assert named_accounts(raw("trade", price="x", buyer=2**70, seller=[])) == [str(2**70)]
     assert named_accounts(b"\xff") == named_accounts(None) == []
+
+
+@pytest.mark.parametrize("annotation", [int, list[str], str | None])
+def test_a_field_of_a_type_that_the_parser_cannot_read_is_an_error_at_once(annotation):
+    struct = msgspec.defstruct("Odd", [("lines", annotation)])
+    with pytest.raises(TypeError, match="lines must have one of the field types"):
+        Field(msgspec.inspect.type_info(struct).fields[0])

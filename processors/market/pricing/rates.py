@@ -53,6 +53,7 @@ class Rates:
         self.set_mark(series, price)
 
     def set_mark(self, series: Series, mark: int) -> None:
+        """Marks and margins are not stored: a restart works them out from the tape and the rows."""
         series.mark = mark
         self.reprice(series)
 

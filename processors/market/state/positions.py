@@ -30,6 +30,7 @@ class Positions(BaseTable):
     def __init__(
         self, store: Store, clock: MarketClock, listings: Listings, journal: Journal
     ) -> None:
+        # Format v1 stores the market's positions under the name "stakes".
         super().__init__(store, "stakes", for_queries=False)
         self._clock = clock
         self._listings = listings

@@ -80,7 +80,7 @@ class BookMetrics:
         self.partitions = Gauge(
             "tazmin_ledger_partitions", "How many ledger workers should run.", registry=registry
         )
-        self.calls = Counter("tazmin_calls", "Steps of calls.", ["action"], registry=registry)
+        self.calls = Counter("tazmin_calls", "Stages of calls.", ["action"], registry=registry)
         self.alerts = Counter("tazmin_alerts", "Alerts by kind.", ["kind"], registry=registry)
         self.rejects = Counter("tazmin_rejects", "Refused records.", ["reason"], registry=registry)
         # `increase` misses the first step of a counter that was not there at zero.
