@@ -91,8 +91,8 @@ class UnderlyingPrice(Event, frozen=True, tag="price"):
 class Cash(Event, frozen=True, tag="cash"):
     """A deposit or a withdrawal."""
 
-    #: Your id for this event, unique within the account. Ids are forgotten after 7 business days,
-    #: except `opening-balance`, so that an account's first balance can never be booked twice.
+    #: Your id for this event, unique within the account. Ids are forgotten after `key_days` (a
+    #: term), except `opening-balance`, so that a first balance can never be booked twice.
     id: Name
     account: Name  #: The account.
     amount: Rials  #: Rials, negative for a withdrawal.

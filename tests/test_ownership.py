@@ -75,7 +75,7 @@ def refuses_last(rule, event):
 
 @pytest.mark.parametrize(
     ("handler", "error"),
-    [(changes_first, "changed the state before"), (refuses_last, "it had accepted")],
+    [(changes_first, "changed the state before"), (refuses_last, "that it had accepted")],
 )
 def test_a_rule_must_check_then_accept_then_apply(monkeypatch, handler, error):
     monkeypatch.setattr(BackOffice, "on_cash", handler)

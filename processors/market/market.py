@@ -58,7 +58,7 @@ class Market:
                 return False
             except Refusal as raised:
                 if not state.store.is_locked:
-                    raise RuntimeError("a handler refused an event it had accepted") from raised
+                    raise RuntimeError("a rule refused an event that it had accepted") from raised
                 refusal = raised
             state.store.unlock()
         if refusal is not None:

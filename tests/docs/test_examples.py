@@ -160,4 +160,4 @@ def test_the_files_and_functions_that_a_developers_page_names_exist(name):
     for names, path in re.findall(r"`([\w.]+)`\s+in\s+`([\w/]+\.py)`", text):
         source = (ROOT / path).read_text("utf-8")
         for one in names.split("."):
-            assert re.search(rf"(class|def) {one}\b|\n{one}[: ]", source), f"{names} in {path}"
+            assert re.search(rf"(class|def) {one}\b|\n{one}: Final", source), f"{names} in {path}"
