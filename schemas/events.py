@@ -32,6 +32,7 @@ Time = Annotated[
 Day = Annotated[int, _field("day", "A Gregorian or Jalali date.", "string", "integer")]
 Name = Annotated[str, _field("name", "Text or a number. Case counts.", "string", "integer")]
 Symbol = Annotated[str, _field("symbol", "Case, spaces and digit set do not count.", "string")]
+Text = Annotated[str, _field("text", "Words for people.", "string", "integer")]
 Flag = Annotated[bool, _field("flag", "True or false.", "boolean", "string", "integer")]
 Price = Annotated[int, _whole("Rials per unit.", 1, limits.PRICE)]
 Rials = Annotated[int, _whole("Rials.", -limits.AMOUNT, limits.AMOUNT)]
@@ -52,6 +53,10 @@ Method = Literal["physical", "cash"]
 
 class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag_field="type"):
     time: Time
+
+
+class Item(Struct, frozen=True, gc=False, omit_defaults=True):
+    """An object in a list inside an event."""
 
 
 class Trade(Event, frozen=True, tag="trade"):
@@ -85,7 +90,26 @@ class UnderlyingPrice(Event, frozen=True, tag="price"):
 
     underlying: Symbol  #: The commodity, fund or share.
     price: Price  #: Rials for one unit.
-    close: Flag = False  #: True if this is the day's closing price.
+    #: True if this is the day's closing price, which outranks every other price of its date.
+    close: Flag = False
+    #: True takes the price even if it is [far from the one in force](corrections.md#prices).
+    confirmed: Flag = False
+    #: True if the next event is part of the same [snapshot](rules.md#snapshots).
+    with_next: Flag = False
+
+
+class Mark(Event, frozen=True, tag="mark"):
+    """The exchange's running price of a series. It outweighs the few trades that you see."""
+
+    symbol: Symbol  #: The series.
+    price: Price  #: Rials for one unit of the underlying.
+    #: The contracts that the whole market has traded so far that day. The mark gives way once
+    #: Tazmin's own tape has more. Without it, the mark holds for the day, until the next one.
+    volume: Count | None = None
+    #: True takes the price even if it is [far from the one in force](corrections.md#prices).
+    confirmed: Flag = False
+    #: True if the next event is part of the same [snapshot](rules.md#snapshots).
+    with_next: Flag = False
 
 
 class Cash(Event, frozen=True, tag="cash"):
@@ -96,6 +120,8 @@ class Cash(Event, frozen=True, tag="cash"):
     id: Name
     account: Name  #: The account.
     amount: Rials  #: Rials, negative for a withdrawal.
+    #: The id of a deposit that this takes back. A call that the deposit cured then returns.
+    reverses: Name | None = None
 
 
 class Account(Event, frozen=True, tag="account"):
@@ -108,7 +134,7 @@ class Account(Event, frozen=True, tag="account"):
 
 
 class Position(Event, frozen=True, tag="position"):
-    """Sets a position, as a statement gives it. No fee or premium is charged."""
+    """Sets one position. No fee or premium is charged."""
 
     account: Name  #: The account.
     symbol: Symbol  #: The series.
@@ -124,6 +150,48 @@ class Holding(Event, frozen=True, tag="holding"):
     account: Name  #: The account.
     underlying: Symbol  #: What is pledged.
     quantity: Count  #: All the units now pledged, and not the change in them.
+
+
+class StatedPosition(Item, frozen=True):
+    """One position in a statement."""
+
+    symbol: Symbol  #: The series.
+    quantity: Net  #: The whole position in contracts, negative for short.
+    price: Price | None = None  #: As in a `position` event.
+
+
+class StatedHolding(Item, frozen=True):
+    """One holding in a statement."""
+
+    underlying: Symbol  #: What is pledged.
+    quantity: Count  #: All the units that are pledged.
+
+
+class Statement(Event, frozen=True, tag="statement"):
+    """The back office's word on one account at one time. Give at least one of its three parts.
+
+    The account then stands as if the statement had arrived at its time. Events that are timed later
+    stay on top of it. An event that is timed earlier, and arrives later, is in it already.
+    """
+
+    account: Name  #: The account.
+    cash: Rials | None = None  #: Its whole cash balance in rials.
+    #: All its positions. A series that the list leaves out is flat.
+    positions: tuple[StatedPosition, ...] | None = None
+    #: All that it pledges as cover. Of an underlying that the list leaves out, it pledges nothing.
+    holdings: tuple[StatedHolding, ...] | None = None
+
+
+class CallDecision(Event, frozen=True, tag="call_decision"):
+    """The risk desk's word on an account's open margin call."""
+
+    id: Name  #: Your id for this event, unique within the account.
+    account: Name  #: The account that is called.
+    #: `void` ends a call that a wrong input caused, and `extend` gives the client more time.
+    action: Literal["void", "extend"]
+    due: Time | None = None  #: The new deadline, which `extend` needs.
+    by: Name | None = None  #: Who decided.
+    note: Text | None = None  #: Why.
 
 
 class Instrument(Event, frozen=True, tag="instrument"):
@@ -142,6 +210,8 @@ class Instrument(Event, frozen=True, tag="instrument"):
     #: The first trading day, on which the pre-open and auction are held.
     first_day: Day | None = None
     delivery_due: Time | None = None  #: The time by which a future must be delivered.
+    #: True if the next event is part of the same [snapshot](rules.md#snapshots).
+    with_next: Flag = False
 
 
 class OfficialPrice(Event, frozen=True, tag="official_price"):
@@ -149,6 +219,13 @@ class OfficialPrice(Event, frozen=True, tag="official_price"):
 
     symbol: Symbol  #: The series.
     price: Price  #: Rials for one unit of the underlying.
+    #: The trading day that the price is for. Without it, the price is for the last day that had
+    #: closed at the event's `time`.
+    date: Day | None = None
+    #: True takes the price even if it is [far from the one in force](corrections.md#prices).
+    confirmed: Flag = False
+    #: True if the next event is part of the same [snapshot](rules.md#snapshots).
+    with_next: Flag = False
 
 
 class OfficialMargin(Event, frozen=True, tag="official_margin"):
@@ -156,6 +233,8 @@ class OfficialMargin(Event, frozen=True, tag="official_margin"):
 
     product: Symbol  #: The futures product.
     initial: PositiveRials | None  #: Rials for one contract. Send `null` to go back to the formula.
+    #: True if the next event is part of the same [snapshot](rules.md#snapshots).
+    with_next: Flag = False
 
 
 class Clock(Event, frozen=True, tag="clock"):
@@ -168,7 +247,8 @@ class Exercise(Event, frozen=True, tag="exercise"):
     id: Name  #: Your id for this event, unique within the account.
     account: Name  #: The holder or the writer.
     symbol: Symbol  #: The option.
-    quantity: Contracts | Literal["all"]  #: Contracts.
+    #: Contracts. 0 withdraws the account's earlier requests for this option.
+    quantity: Count | Literal["all"]
     settlement: Method = "physical"  #: Whether to deliver the underlying or pay the difference.
     #: The holder's consent to exercise at or out of the money, which TSE needs.
     accept_out_of_money: Flag = False

@@ -5,7 +5,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 
 import msgspec
 from msgspec import inspect
@@ -15,6 +15,7 @@ from schemas.events import EVENT_TYPES
 from schemas.messages import TOPICS
 
 Schema = dict[str, Any]
+T = TypeVar("T")
 
 DIALECT: Final = "https://json-schema.org/draft/2020-12/schema"
 FOLDER: Final = Path(__file__).parent / "json"
@@ -27,6 +28,7 @@ _TEXT: Final[dict[str, Schema]] = {
     "day": {"pattern": f"{_DIGIT}{{3}}"},
     "name": {"minLength": 1, "maxLength": limits.NAME_LENGTH},
     "symbol": {"minLength": 1},
+    "text": {"minLength": 1},
 }
 _ABSENT: Final[Schema] = {"enum": [None, ""]}
 
@@ -64,27 +66,37 @@ def _inlined(node: Any, parts: dict[str, Schema]) -> Any:
 
 def _event_schema(name: str, kind: type) -> Schema:
     schema, info = _schema(kind), inspect.type_info(kind)
+    _to_wire_form(schema, info)
+    if name in _TYPE_IMPLIED:
+        schema["required"].remove("type")
+    return schema
+
+
+def _to_wire_form(schema: Schema, info: inspect.Type) -> None:
     assert isinstance(info, inspect.StructType)
     for field in info.fields:
         stated = schema["properties"][field.name]
         default = {"default": stated.pop("default")} if "default" in stated else {}
         options = stated.get("anyOf", [stated])
         for option in options:
-            if option.get("type", "null") != "null":
+            if "items" in option:
+                _to_wire_form(option["items"], _part(field.type, inspect.VarTupleType).item_type)
+            elif option.get("type", "null") != "null":
                 option |= _wire_form(field.type)
         if not field.required:
             options = [option for option in options if option != {"type": "null"}] + [_ABSENT]
         wire = options[0] if len(options) == 1 else {"anyOf": options}
         schema["properties"][field.name] = wire | default
-    if name in _TYPE_IMPLIED:
-        schema["required"].remove("type")
-    return schema
+
+
+def _part(annotation: inspect.Type, kind: type[T]) -> T:
+    types = annotation.types if isinstance(annotation, inspect.UnionType) else (annotation,)
+    return next(one for one in types if isinstance(one, kind))
 
 
 def _wire_form(annotation: inspect.Type) -> Schema:
     """msgspec gives the type that a field has after parsing. Its annotation has those before."""
-    types = annotation.types if isinstance(annotation, inspect.UnionType) else (annotation,)
-    meta = next(one for one in types if isinstance(one, inspect.Metadata))
+    meta = _part(annotation, inspect.Metadata)
     assert meta.extra and meta.extra_json_schema
     return {"type": meta.extra_json_schema["type"]} | _TEXT.get(meta.extra["reader"], {})
 

@@ -5,6 +5,7 @@ from typing import Final
 RECORD_BYTES: Final = 256 * 1024  #: Bytes in one input record.
 NESTING: Final = 64  #: Levels of nesting in its JSON.
 NAME_LENGTH: Final = 128  #: Characters in an account or an id.
+TEXT_LENGTH: Final = 1_000  #: Characters in a note.
 SYMBOL_LENGTH: Final = 32  #: Characters in a symbol, underlying, product or grade.
 PRICE: Final = 10**12  #: Rials in a price or a strike. The least is 1.
 QUANTITY: Final = 10**12  #: Contracts or units in a quantity, long or short.
@@ -17,6 +18,6 @@ FUTURE_SECONDS: Final = 300  #: Seconds by which an event may be timed after it 
 SERIES: Final = 100_000  #: Series listed at one time.
 UNDERLYINGS: Final = 100_000  #: Underlyings known at one time.
 WAITING_CANCELS: Final = 10_000  #: Cancels that came before their trades and still wait for them.
-#: Positions listed in one `margin` message. With the longest symbols, this many still fit in a
-#: Kafka record of 1 MiB.
+#: Positions listed in one `margin` or `margin_call`. With the longest symbols, a call lists fewer,
+#: so that it fits in a Kafka record of 1 MiB.
 LISTED_POSITIONS: Final = 4_000

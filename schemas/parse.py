@@ -10,7 +10,7 @@ from msgspec import inspect
 from schemas import limits
 from schemas.events import EVENT_TYPES, Event
 from schemas.numbers import parse_whole
-from schemas.refusal import Refusal
+from schemas.refusal import Refusal, inside
 from schemas.text import clean, fold, has_controls, printable, quoted, spelling
 from schemas.times import parse_day, parse_time
 
@@ -32,8 +32,10 @@ _SYMBOL: Final = 2
 _TIME: Final = 3
 _DAY: Final = 4
 _FLAG: Final = 5
-_CHOICE: Final = 6
-_READERS: Final = ["whole", "name", "symbol", "time", "day", "flag"]
+_TEXT: Final = 6
+_CHOICE: Final = 7
+_LIST: Final = 8
+_READERS: Final = ["whole", "name", "symbol", "time", "day", "flag", "text"]
 
 
 class Field:
@@ -48,6 +50,8 @@ class Field:
         self.low = 0
         self.high = 0
         self.choices: dict[str, str] = {}
+        self.item: Any = None  # of a list: the struct that each object in it becomes
+        self.item_fields: list[Field] = []
         options = info.type.types if isinstance(info.type, inspect.UnionType) else (info.type,)
         for option in options:
             if isinstance(option, inspect.Metadata) and option.extra:
@@ -57,6 +61,10 @@ class Field:
                 self.choices = {_word(str(choice)): str(choice) for choice in option.values}
             elif isinstance(option, inspect.NoneType):
                 self.nullable = True
+            elif isinstance(option, inspect.VarTupleType):
+                assert isinstance(option.item_type, inspect.StructType)
+                self.reader, self.item = _LIST, option.item_type.cls
+                self.item_fields = _fields(self.item)
             else:
                 raise TypeError(f"{info.name} must have one of the field types of schemas.events")
 
@@ -82,8 +90,25 @@ class Field:
             return parse_day(value)
         if reader == _FLAG:
             return parse_flag(value)
+        if reader == _TEXT:
+            return _parse_text(value)
+        if reader == _LIST:
+            return self._items(value)
         choices = ", ".join(self.choices.values())
         raise Refusal("invalid_field", f"expected one of {choices}, got {quoted(value)}")
+
+    def _items(self, value: object) -> tuple[object, ...]:
+        if not isinstance(value, list):
+            raise Refusal("invalid_field", f"expected a list, got {quoted(value)}")
+        items = []
+        for index, data in enumerate(value):
+            try:
+                if not isinstance(data, dict):
+                    raise Refusal("invalid_field", f"expected an object, got {quoted(data)}")
+                items.append(self.item(*_values(self.item_fields, data)))
+            except Refusal as refusal:
+                raise inside(f"[{index}]", refusal) from None
+        return tuple(items)
 
     def _whole_or_word(self, value: object) -> int:
         try:
@@ -97,7 +122,7 @@ def _word(text: str) -> str:
     return clean(text).lower().replace("-", "_").replace(" ", "_")
 
 
-def _fields(kind: type[Event]) -> list[Field]:
+def _fields(kind: type) -> list[Field]:
     info = inspect.type_info(kind)
     assert isinstance(info, inspect.StructType)
     return [Field(field) for field in info.fields]
@@ -150,6 +175,13 @@ def _checked(text: str, longest: int) -> str:
     return text
 
 
+def _parse_text(value: object) -> str:
+    """On one line, and otherwise as it was written."""
+    if not isinstance(value, str):
+        return parse_name(value)
+    return _checked(" ".join(value.split()), limits.TEXT_LENGTH)
+
+
 def parse_flag(value: object) -> bool:
     if isinstance(value, Decimal) and value in (0, 1):
         return value == 1
@@ -165,13 +197,25 @@ def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
         raise Refusal("empty_record", "the record has no value (a tombstone)")
     data = load_object(raw)
     name = _type_name(data.get("type"), default_type)
+    try:
+        values = _values(FIELDS[name], data)
+    except _Inexact:
+        values = _values(FIELDS[name], _load_exactly(raw))
+    build: Any = EVENT_TYPES[name]
+    event: Event = build(*values)
+    return event
+
+
+class _Inexact(Exception):
+    """orjson gives a float for 1200000.0 and for a long integer, so the digits are read again."""
+
+
+def _values(fields: list[Field], data: dict[str, object]) -> list[object]:
     values: list[object] = []
-    for field in FIELDS[name]:
+    for field in fields:
         value = data.get(field.name)
         if isinstance(value, float):
-            # orjson gives a float for 1200000.0 and for a long integer: go back to the digits.
-            data = _load_exactly(raw)
-            value = data.get(field.name)
+            raise _Inexact
         if isinstance(value, str) and not value.strip():
             if field.required:
                 raise Refusal("missing_field", "is empty", field.name)
@@ -184,10 +228,9 @@ def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
         try:
             values.append(field.read(value))
         except Refusal as refusal:
-            raise Refusal(refusal.reason, _cause(value, refusal), field.name) from None
-    build: Any = EVENT_TYPES[name]
-    event: Event = build(*values)
-    return event
+            cause = Refusal(refusal.reason, _cause(value, refusal), refusal.field)
+            raise inside(field.name, cause) from None
+    return values
 
 
 def _cause(value: object, refusal: Refusal) -> str:

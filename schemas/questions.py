@@ -11,7 +11,7 @@ from schemas import limits, queries
 from schemas.numbers import parse_whole
 from schemas.parse import load_object, parse_name, parse_symbol
 from schemas.queries import ProposedTrade, Shock, WhatIf
-from schemas.refusal import Refusal
+from schemas.refusal import Refusal, inside
 from schemas.text import clean, quoted
 
 T = TypeVar("T")
@@ -118,10 +118,3 @@ def _read(where: str, read: Callable[[object], T], value: object) -> T:
         return read(value)
     except Refusal as refusal:
         raise inside(where, refusal) from None
-
-
-def inside(where: str, refusal: Refusal) -> Refusal:
-    """The same refusal, with a path such as `trades[0].price` for its field."""
-    inner = refusal.field or ""
-    dot = "." if inner and not inner.startswith("[") else ""
-    return Refusal(refusal.reason, refusal.message, where + dot + inner)

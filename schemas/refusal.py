@@ -49,5 +49,12 @@ class Refusal(Exception):
         self.field = field
 
 
+def inside(where: str, refusal: Refusal) -> Refusal:
+    """The same refusal, with a path such as `trades[0].price` for its field."""
+    inner = refusal.field or ""
+    dot = "." if inner and not inner.startswith("[") else ""
+    return Refusal(refusal.reason, refusal.message, where + dot + inner)
+
+
 class SetupError(Exception):
     """A command cannot run as it was set up. The message says what to change."""

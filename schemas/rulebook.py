@@ -21,7 +21,7 @@ from schemas.times import parse_day
 
 SECTIONS = ("products", "series", "calendar", "clearing")
 _FIXED = ("exchange", "kind", "underlying")
-_SERIES_KEYS = {field.name for field in FIELDS["instrument"]} - {"time"}
+_SERIES_KEYS = {field.name for field in FIELDS["instrument"]} - {"time", "with_next"}
 _Layer = list[tuple[int, dict[str, Any]]]  # keys to set, each from its day on
 T = TypeVar("T")
 

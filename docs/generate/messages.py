@@ -14,6 +14,7 @@ def tables() -> dict[str, str]:
     return {
         **{f"event {name}": reference(kind) for name, kind in EVENT_TYPES.items()},
         **{f"message {name}": reference(kind) for name, kind in outputs.items()},
+        "event parts": nested(*EVENT_TYPES.values()),
         "message parts": nested(*outputs.values()),
         "output topics": _topics(),
         "alert kinds": _alert_kinds(),

@@ -15,6 +15,7 @@ from schemas.records import Record
 from schemas.refusal import Refusal
 from schemas.stored import Changes, KeyedRow, Tables
 from schemas.terms import Rulebook
+from schemas.text import fold
 from schemas.times import iso, jalali
 
 
@@ -163,6 +164,13 @@ class Market:
     @property
     def partitions(self) -> int:
         return self.state.journal.partitions
+
+    def unused_prices(self) -> list[str]:
+        """The underlyings that have a price and no series. A misspelt name is the usual cause."""
+        used = {series.underlying.key for series in self.state.listings.all()}
+        used |= {fold(product.terms.underlying) for product in self.state.products.all()}
+        underlyings = self.state.underlyings.all()
+        return sorted([one.row.name for one in underlyings if one.price and one.key not in used])
 
     def has_alerts(self) -> bool:
         return bool(self._outbox.alerts)

@@ -13,9 +13,8 @@ from schemas.journal import Batch, decode_batch, partition_of
 from schemas.messages import Reject
 from schemas.numbers import round_half_up
 from schemas.queries import PriceEvent, ProposedTrade, Shock, TradeEvent, WhatIf
-from schemas.questions import inside
 from schemas.records import IN_FILE, Record
-from schemas.refusal import Refusal
+from schemas.refusal import Refusal, inside
 from schemas.stored import encode
 from schemas.text import quoted
 from schemas.times import iso

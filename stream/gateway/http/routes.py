@@ -9,8 +9,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 
 from schemas.parse import parse_name
 from schemas.queries import BODY_BYTES
-from schemas.questions import inside, parse_what_if
-from schemas.refusal import Refusal
+from schemas.questions import parse_what_if
+from schemas.refusal import Refusal, inside
 from stream.gateway.errors import RequestError
 from stream.gateway.health import HealthMonitor
 from stream.gateway.http.access import Access
