@@ -33,6 +33,11 @@ class Engine:
             messages += ledger.flush().messages()
         return messages
 
+    def end_input(self) -> list[Output]:
+        """No more will come, so a snapshot that lacks its last event is judged as it is."""
+        self.market.end_snapshot()
+        return self.flush()
+
     def refresh(self) -> list[Output]:
         """The `margin` of every account that prices have moved since its last one."""
         messages: list[Output] = []

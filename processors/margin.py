@@ -37,6 +37,7 @@ class Formula:
         self.b_on_underlying = terms.margin_b_on == "underlying"
         self.plain_ceiling = terms.margin_rounding == "ceiling"
         self.at_least_initial = terms.required_at_least_initial
+        self.floors_mark = terms.mark_at_least_intrinsic
         self._minimum = terms.minimum_margin.as_integer_ratio()
 
     def branches(self, is_call: bool, *, strike: int, spot: int) -> tuple[int, int]:
@@ -58,7 +59,7 @@ class Formula:
         """`base` is times `scale`. Neither result falls when `base` or `itm` rises."""
         initial = self._step_up(base, self.scale, self.c)
         if self.is_tse:
-            return initial, initial + (mark or itm) * size
+            return initial, initial + (max(mark, itm) if self.floors_mark else mark or itm) * size
         required = round_half_up(base, self.scale) + max(mark, itm) * size
         return initial, max(required, initial) if self.at_least_initial else required
 

@@ -17,6 +17,7 @@ from schemas.messages import Obligation
 # Causes of the steps that the schedule makes. Call deadlines at the same instant come after them.
 SETTLEMENT = "settlement"
 SCHEDULE = "schedule"
+SNAPSHOT = "snapshot"  # the cause of a step whose last price never came
 
 Ratio = tuple[int, int]
 
@@ -58,7 +59,14 @@ class SeriesTerms(Entry, frozen=True, kw_only=True, tag="series"):
 
 
 class Rescheduled(Entry, frozen=True, tag="rescheduled"):
-    """The calendar or the hours changed, so deadlines still ahead are worked out again."""
+    """The calendar or the hours changed, so deadlines still ahead are worked out again.
+
+    If a day that has begun was closed, `closed` is its start and its end, and `deadlines` has
+    where each product's deadline of that day has moved to.
+    """
+
+    closed: tuple[int, int] | None = None
+    deadlines: dict[str, int] | None = None
 
 
 class Resized(Entry, frozen=True, kw_only=True, tag="resized"):
@@ -69,6 +77,7 @@ class Resized(Entry, frozen=True, kw_only=True, tag="resized"):
     after: int
     sizes: dict[int, int]
     exempt: list[str]
+    old_sizes: dict[int, int] | None = None  # of the series whose listing brought the new size
 
 
 class Dropped(Entry, frozen=True, tag="dropped"):
@@ -86,6 +95,7 @@ class Step(Entry, frozen=True):
     quotes: list[int]  # series, required margin, mark; then the next series
     changes: list[Change] | None = None
     settled: list[int] | None = None
+    prices: dict[str, int] | None = None  # of underlyings, by folded name, for a call's basis
 
 
 class Posting(Entry, frozen=True):
@@ -104,6 +114,33 @@ class Fill(Posting, frozen=True, kw_only=True, tag="f"):
 
 class Deposit(Posting, frozen=True, tag="cash"):
     amount: int
+    reverses: str | None = None
+
+
+class Stated(Posting, frozen=True, kw_only=True, tag="stated"):
+    """A statement. It comes first in its step, and the postings after it correct the account."""
+
+    time: int
+    is_first: bool  # of the account's statements
+    differences: list[str]  # in its positions, in words
+    holdings: dict[str, int] | None  # as they stood at `time`
+    newer_holdings: list[str]  # the underlyings for which a later `holding` stands
+
+
+class Balance(Posting, frozen=True, kw_only=True, tag="balance"):
+    """Sets the cash, and each future's sum of quantity x price since it last settled."""
+
+    cash: int
+    costs: dict[int, int]
+
+
+class Decide(Posting, frozen=True, kw_only=True, tag="decide"):
+    """The desk extends the open call to `due`, or with no `due` voids it."""
+
+    time: int
+    due: int | None
+    by: str | None
+    note: str | None
 
 
 class Classify(Posting, frozen=True, tag="kind"):
@@ -116,10 +153,11 @@ class Pledge(Posting, frozen=True, tag="pledge"):
 
 
 class Deliver(Posting, frozen=True, tag="deliver"):
-    """Contracts were delivered, so what covered them leaves the holding."""
+    """All the contracts that were delivered. What covered them leaves the holding."""
 
     series: int
     contracts: int
+    time: int = 0
 
 
 class Oblige(Posting, frozen=True, tag="oblige"):
@@ -128,7 +166,7 @@ class Oblige(Posting, frozen=True, tag="oblige"):
     obligation: Obligation
 
 
-AnyPosting = Fill | Deposit | Classify | Pledge | Deliver | Oblige
+AnyPosting = Fill | Deposit | Stated | Balance | Decide | Classify | Pledge | Deliver | Oblige
 
 
 class Batch(Entry, frozen=True):

@@ -11,6 +11,7 @@ from schemas.refusal import Reason
 
 Status = Literal["ok", "warning", "call"]
 Action = Literal["issued", "restated", "overdue", "cured"]
+Source = Literal["tape", "carried", "official", "mark"]
 Severity = Literal["info", "warning", "critical"]
 ObligationStatus = Literal["open", "performed", "defaulted", "counterparty_defaulted"]
 ObligationKind = Literal["exercise", "assignment", "delivery", "grade_premium"]
@@ -26,6 +27,9 @@ CriticalKind = Literal[
     #: A trade arrived after a `position` event but is timed before it. The position may
     #: already include the trade, which then counts twice.
     "trade_before_position",
+    #: A price was refused for being far from the one in force, so margins use the old one. If it
+    #: was in the wrong unit, send the right price. If it is right, send it with `confirmed`.
+    "price_refused",
 ]
 WarningKind = Literal[
     #: An account's equity fell below its required margin.
@@ -48,7 +52,8 @@ WarningKind = Literal[
     #: price that it needs.
     "missing_price",
     #: An underlying on which options are held short has had no price for
-    #: `stale_price_minutes` (a term) of a session, and is not halted.
+    #: `stale_price_minutes` (a term) of a session, and is not halted. Or, halted or not, its price
+    #: is older than `old_price_days`, and margins are flagged `estimated`. Send a current price.
     "stale_price",
     #: A price or margin that the exchange published differs from the one Tazmin worked out.
     "official_mismatch",
@@ -60,6 +65,33 @@ WarningKind = Literal[
     "unmatched_exercise",
     #: Tazmin started with changed terms, and they are now in force.
     "terms_changed",
+    #: A price or a mark was not used, because a later one or the day's close outranks it. Check
+    #: the sender's clock. After a price that was stamped ahead, send the day's `close`.
+    "price_ignored",
+    #: An option with uncovered shorts is marked well below its intrinsic value, so its margin may
+    #: be too low. Send a current `mark`, or set the term `mark_at_least_intrinsic`.
+    "stale_mark",
+    #: A statement changed an account. The message gives each difference. Look for the fill, fee
+    #: or deposit that never reached Tazmin.
+    "statement_mismatch",
+    #: A cancel undid a trade of a settled day. If the wrong trade was undone, send it again, timed
+    #: after the cancel. The daily price changes only with an `official_price`.
+    "late_cancel",
+    #: A `cash` event reverses a deposit that is not known. The amount was booked, but no call came
+    #: back. Check the id, and send the deposit if it is missing.
+    "unknown_deposit",
+    #: A `call_decision` changed nothing. The message says why. Mend the input that keeps the
+    #: account below its minimum, or give a later `due`, and decide again under a new id.
+    "decision_refused",
+    #: With announced assignments, a short in the money has had none. Send the clearing house's
+    #: result as an `assignment`, even if it is 0.
+    "missing_assignment",
+    #: Two account ids differ only by leading zeros or separators, and are kept apart. If they are
+    #: one client, mend the export, and send a `statement` for each id.
+    "similar_account",
+    #: A corporate action left some series as they were, since a listing had adjusted them that
+    #: day. If one of those is not adjusted, send an `instrument` with its new strike and size.
+    "series_not_adjusted",
 ]
 InfoKind = Literal[
     #: A new margin for a futures product was scheduled. The alert comes again when it applies.
@@ -68,6 +100,9 @@ InfoKind = Literal[
     "limit_reached",
     #: An expiry lacks a strike below or above the underlying's close, or on TSE one at it.
     "strike_needed",
+    #: An event is timed before the account's statement, so it counts as being in it. If the
+    #: statement did not include it, send a corrected statement.
+    "already_in_statement",
 ]
 AlertKind = Literal[CriticalKind, WarningKind, InfoKind]
 SEVERITIES: Final[dict[AlertKind, Severity]] = {
@@ -102,9 +137,9 @@ class Settlement(Fact, frozen=True, kw_only=True, tag="settlement"):
     price: int  #: Rials for one unit of the underlying.
     volume: int  #: The contracts on the whole tape, and not only those that set the price.
     precise_price: str | None = None  #: A future's live price to four decimals.
-    #: Where a daily or final price came from: the day's trades, an earlier day, or an
-    #: `official_price` event.
-    source: Literal["tape", "carried", "official"] | None = None
+    #: Where a daily or final price came from: the day's trades, an earlier day, an
+    #: `official_price` event or a `mark` event.
+    source: Source | None = None
 
 
 class Rate(Message, frozen=True, kw_only=True, tag="rate"):
@@ -116,7 +151,7 @@ class Rate(Message, frozen=True, kw_only=True, tag="rate"):
     initial: int  #: The margin needed to open one contract.
     required: int  #: The margin needed to keep one contract, without a brokerage's add-on.
     minimum: int  #: The part of the required margin below which an account is called.
-    estimated: bool  #: True if a price was missing and another figure stood in for it.
+    estimated: bool  #: True if a price was missing or old, and an estimate stood in.
     size: int  #: The units of the underlying in one contract.
     expiry: str  #: The last trading day, as a Gregorian date.
     right: Literal["call", "put"] | None = None  #: The kind of option. A future has none.
@@ -146,7 +181,7 @@ class Margin(Message, frozen=True, kw_only=True, tag="margin"):
     #: It is `call` while a margin call is open. Otherwise it is `warning` if equity is below
     #: the required margin, and `ok` if not.
     status: Status
-    estimated: bool  #: True if a price was missing and another figure stood in for it.
+    estimated: bool  #: True if a price was missing or old, and an estimate stood in.
     positions: list[Lot]  #: Its open positions.
     in_delivery: list[Lot] | None = None  #: Its expired contracts that still hold margin.
     #: How many positions did not fit in the two lists. The amounts above include them.
@@ -158,7 +193,7 @@ class Cause(Part, frozen=True):
 
     #: The type of an input event. If no event led to it, `settlement` (a day was settled),
     #: `schedule` (a scheduled change applied), `deadline` (the call fell due) or `terms` (the
-    #: terms were changed).
+    #: terms were changed). It is `snapshot` for prices whose last event never came.
     type: str
     id: str | None = None  #: The event's id.
     #: The event's symbol, underlying, product or account, or the products that were settled.
@@ -171,6 +206,24 @@ class Advice(Part, frozen=True):
     contracts: int  #: How many contracts to close in all.
     cures: bool  #: False if even closing these would not be enough.
     positions: list[Lot]  #: The part of each position to close, with the position's sign.
+    #: Short options that were left out, because they have no mark and no intrinsic value.
+    unpriced: list[str] | None = None
+
+
+class BasisLine(Part, frozen=True, kw_only=True):
+    """One line of a call's basis. The lines' `required` add up to the call's."""
+
+    required: int  #: The line's part of the required margin. A relief is negative.
+    symbol: str | None = None  #: The series, if the line is a position.
+    quantity: int | None = None  #: Its contracts, negative for short.
+    covered: int | None = None  #: How many of them a holding covers.
+    mark: int | None = None  #: The series' mark at that moment.
+    underlying_price: int | None = None  #: The price of an open option's underlying at that moment.
+    in_delivery: bool = False  #: True if the series has expired, and its margin is as at expiry.
+    #: The name of a relief for positions that are held together, as `explain` gives it.
+    relief: str | None = None
+    #: On the last line of a list that was cut: how many positions the line stands for.
+    positions_omitted: int | None = None
 
 
 class MarginCall(Fact, frozen=True, kw_only=True, tag="margin_call"):
@@ -181,16 +234,21 @@ class MarginCall(Fact, frozen=True, kw_only=True, tag="margin_call"):
     account: str  #: The account that is called.
     #: A call is `issued` when equity falls below the minimum margin. It is `restated` when a
     #: series that the account holds settles or the due time moves, `overdue` if it is still open
-    #: when due, and `cured` when equity is back at the required margin.
+    #: when due, and `cured` when equity is back at the required margin or the desk voids it.
     action: Action
     equity: int  #: The account's equity at that moment.
     required: int  #: Its required margin at that moment.
     minimum: int  #: Its minimum margin at that moment.
     amount: int  #: The deposit that would cure the call.
     due: str  #: The time by which the call must be cured.
-    estimated: bool  #: True if a price was missing and another figure stood in for it.
+    estimated: bool  #: True if a price was missing or old, and an estimate stood in.
     cause: Cause  #: What led to this stage.
     advice: Advice | None = None  #: With `overdue`, the fewest contracts to close for a cure.
+    cash: int | None = None  #: The account's cash at that moment.
+    basis: list[BasisLine] | None = None  #: The positions and prices behind `required`.
+    decision: Literal["void", "extend"] | None = None  #: The `call_decision` behind this stage.
+    by: str | None = None  #: Who made that decision.
+    note: str | None = None  #: Why they made it.
 
 
 class Alert(Fact, frozen=True, tag="alert"):
@@ -214,7 +272,9 @@ class Obligation(Fact, frozen=True, kw_only=True, tag="obligation"):
     """What an account gives and gets after expiry.
 
     While it is open, it shows what is owed. When it closes, it shows what was settled, and the
-    account's cash moves by `rials_to_get - rials_to_give - fee`.
+    account's cash moves by `rials_to_get - rials_to_give - fee`. Late input can revise it even
+    then: it is sent again whole, and the cash is mended. One that no longer stands is sent as
+    `performed`, with a `quantity` of 0.
     """
 
     id: str  #: It stays the same through the obligation's life.
@@ -240,8 +300,9 @@ class Obligation(Fact, frozen=True, kw_only=True, tag="obligation"):
     penalty: int
     defaulted: int  #: The contracts that this account failed.
     counterparty_defaulted: int  #: The contracts that the other side failed.
-    #: It starts at 0, and rises when an open obligation's due time or final price changes.
-    revision: int
+    revision: int  #: It starts at 0, and rises each time that the obligation is revised.
+    #: On a revision of a closed obligation: the rials by which the account's cash moves now.
+    cash_correction: int | None = None
 
 
 class Reject(Fact, frozen=True, tag="reject"):

@@ -14,22 +14,28 @@ Reason = Literal[
     #: year would move the clock and expire every series.
     "future_time",
     #: The event is older than the days for which ids are remembered (the term `key_days`), so
-    #: Tazmin cannot tell whether it is a repeat.
+    #: Tazmin cannot tell whether it is a repeat. A statement is too old before the start of the
+    #: previous business day, so send a newer one.
     "too_old",
     "conflict",  #: The id came before with other content, or the event changes what cannot change.
     #: The event is older than the last change to the same position, holding, account, listing,
-    #: halt, calendar date, open interest or official figure.
+    #: halt, calendar date, open interest or official figure, or than the account's last statement.
     "stale_update",
     "unknown_product",  #: No product has this name.
     "unknown_symbol",  #: The series or the underlying is not listed.
-    "unknown_trade",  #: A cancel waited for its trade, which had not come by the settle time.
+    #: A cancel waited for its trade, which had not come by the settle time. If the trade still
+    #: comes, it is cancelled.
+    "unknown_trade",
     "expired_series",  #: The series has expired.
     "no_price",  #: A `position` in a future gives no price, and the series has none yet.
-    #: An exercise, delivery notice, assignment or default is too early or too late.
+    #: An exercise, delivery notice, assignment or default is timed too early or too late.
     "outside_window",
     "exceeds_position",  #: The event is for more contracts than the account holds or owes.
     #: The exercise needs the option to be in the money, or the holder's consent.
     "not_in_the_money",
+    #: A price is `implausible_factor` (a term) times the one in force, or as far below it. If it
+    #: was in tomans, send it in rials. If it is right, redrive it or send it with `confirmed`.
+    "implausible_price",
     "not_allowed",  #: The terms forbid it. The message says how.
     #: Tazmin already holds as many series, underlyings or waiting cancels as it may.
     "limit_exceeded",
@@ -47,6 +53,15 @@ class Refusal(Exception):
         self.reason: Reason = reason
         self.message = message
         self.field = field
+
+
+class ImplausiblePrice(Refusal):
+    """It raises an alert as well, about the underlying or the series that it names."""
+
+    def __init__(self, message: str, *, name: str, is_series: bool) -> None:
+        super().__init__("implausible_price", message, "price")
+        self.name = name
+        self.is_series = is_series
 
 
 def inside(where: str, refusal: Refusal) -> Refusal:

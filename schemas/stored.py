@@ -45,6 +45,9 @@ class MarketHead(Row, frozen=True, kw_only=True):
     serial: int
     next_series: int
     horizon_day: int = 0  # keys before this day have been forgotten
+    # When accounts' entries began to be kept. It is -1 in a state that has yet to be upgraded.
+    entries_since: int = -1
+    in_snapshot: bool = False  # the last event said `with_next`
 
 
 class LedgerHead(Row, frozen=True):
@@ -68,6 +71,8 @@ class ProductRow(Row, frozen=True):
     mean: Mean | None = None
     scheduled: tuple[Mean, ...] = ()
     official: int = 0
+    # Each series with its price in the first `mean`, which follows if one of them proves wrong.
+    first_prices: tuple[tuple[int, int], ...] = ()
 
 
 class Pause(Row, frozen=True):
@@ -85,6 +90,33 @@ class UnderlyingRow(Row, frozen=True):
     closed_at: int = 0
     resized_at: int = 0
     pause: Pause = Pause()
+    adjusted_at: int = 0  # by its latest corporate action
+
+
+class TakenPrice(Row, frozen=True):
+    """A price, mark or official price, kept so that it is known when it comes again."""
+
+    kind: Literal["price", "close", "mark", "official"]
+    key: str  # the folded underlying or symbol
+    time: int
+    price: int
+    detail: int = 0  # a mark's volume, or an official price's date
+
+
+class MarkRow(Row, frozen=True):
+    """The exchange's running price. The volume is None if it was not stated."""
+
+    price: int
+    volume: int | None
+    time: int
+
+
+class Daily(Row, frozen=True):
+    """A future's daily price from some time on. At a settlement, gains moved to cash at it."""
+
+    time: int
+    price: int
+    is_settlement: bool
 
 
 class Resize(Row, frozen=True, kw_only=True):
@@ -124,12 +156,19 @@ class SeriesRow(Row, frozen=True, kw_only=True):
     missed_auction: int = 0  # the day
     open_interest: int = -1
     open_interest_at: int = 0
-    cash_price: int = 0  # the underlying's close on the cash day, once that has settled
+    cash_price: int = 0  # the underlying's close on the cash day, as release ac0dbd1 kept it
     expired_at: int = 0
     last_rate: tuple[int, int, bool] | None = None  # initial, required, estimated, at expiry
     pause: Pause = Pause()
     resizes: tuple[Resize, ...] = ()
     symbol_since: int = 0  # until then the symbol meant a series that has expired
+    dailies: tuple[Daily, ...] = ()  # a future's, back to the horizon
+    priced_at: int = 0  # when `daily` last came from more than a day without trades
+    official_day: int = 0  # that the latest official price was for
+    opening_account: str = ""  # whose `position` gave `opening_price`
+    amended_at: int = 0  # when a listing last changed the strike or the size
+    size_before: int = 0  # of that listing's day
+    actions: tuple[tuple[str, int], ...] = ()  # the id and digest of each corporate action
 
 
 class TradeRow(Row, frozen=True, kw_only=True):
@@ -146,6 +185,31 @@ class TradeRow(Row, frozen=True, kw_only=True):
     seller: str | None
     cancelled: bool = False
     adjusted_price: int = 0  # on the tape after a capital increase
+    cancelled_at: int = 0
+    is_copy: bool = False  # another report of a trade that has a row already, at another time
+
+
+class Entry(Row, frozen=True, kw_only=True, omit_defaults=True):
+    """A change to an account, at the time at which it took effect. A series of 0 is cash alone."""
+
+    account: str
+    time: int
+    cash: int = 0
+    series: int = 0
+    quantity: int = 0
+    price: int = 0
+    is_position: bool = False  # it came from a `position` event, which overrules all before it
+
+
+class StatementRow(Row, frozen=True, kw_only=True):
+    """When statements last gave each part of an account. 0 means never."""
+
+    time: int = 0
+    digests: tuple[int, ...] = ()  # of the statements with that time
+    cash: int = 0
+    cash_at: int = 0
+    positions_at: tuple[int, ...] = ()  # each of them back to the horizon, oldest first
+    holdings_at: int = 0
 
 
 # An account's net position is (quantity, time of the last change, whether a `position` made it,
@@ -167,26 +231,55 @@ class Origin(Row, frozen=True):
     position: int
 
 
-class WaitingCancel(Row, frozen=True):
+class CancelRow(Row, frozen=True):
     series: int
     time: int
     trade_date: int | None
-    origin: Origin
+    origin: Origin | None  # while it waits for its trade, and has not been refused
+
+
+RequestKind = Literal[
+    "exercise", "agreement", "withdrawal", "notice", "assignment", "default", "counterparty_default"
+]
 
 
 class Request(Row, frozen=True):
-    """Something said about a position, which waits for the settle time of expiry or its eve."""
+    """Something said about a position at its expiry, or on the cash day before it."""
 
-    kind: Literal[
-        "exercise", "agreement", "notice", "assignment", "default", "counterparty_default"
-    ]
+    kind: RequestKind
     serial: int
     quantity: int | None  # None for all
     settlement: Method = "physical"
     accept_out_of_money: bool = False
     accept_fraction: bool = False
     alternative_grade: bool = False
-    origin: Origin | None = None
+    origin: Origin | None = None  # of an exercise that the day's close may yet rule out
+    time: int = 0
+    is_refused: bool = False  # at the settle time, for not being in the money
+
+
+class Held(Row, frozen=True):
+    """An account's contracts at the settle time of an expiry or a cash day."""
+
+    quantity: int
+    lots: tuple[tuple[int, int, int], ...] = ()
+
+
+# Whether a price is a close, and its time. Of two prices of one date, the higher rank counts.
+Rank = tuple[bool, int]
+
+
+class CashDay(Row, frozen=True, kw_only=True):
+    """A series whose day for cash settlement has been settled."""
+
+    series: int
+    settled_at: int
+    last_day: int
+    spot: int
+    spot_rank: Rank
+    strike: int
+    size: int
+    is_announced: bool
 
 
 class Match(Row, frozen=True):
@@ -201,17 +294,23 @@ class Match(Row, frozen=True):
 
 
 class Delivery(Row, frozen=True, kw_only=True):
-    """An expired series whose obligations are open."""
+    """An expired series. It is kept until its obligations have been closed for `key_days`."""
 
     series: int
     spot: int
-    matches: tuple[Match, ...]
+    # Matches are worked out from positions and requests. Release ac0dbd1 kept these instead, so
+    # one of its deliveries `is_fixed`: it cannot take a late trade or request.
+    matches: tuple[Match, ...] = ()
     long_due: int = 0
     short_due: int = 0
-    revision: int = 0
+    revision: int = 0  # from which its obligations' own revisions count
     premium: int = 0  # per unit of the alternative grade
     delivered_at: int = 0  # once set, only the premium is still owed
     premium_due: int = 0
+    ended_at: int = 0  # once set, nothing is owed
+    spot_rank: Rank = (True, 0)
+    is_announced: bool = False
+    is_fixed: bool = True
 
 
 class Certificate(Row, frozen=True, kw_only=True):
@@ -234,6 +333,20 @@ class CallRow(Row, frozen=True, kw_only=True):
     due: int
     products: tuple[str, ...]
     overdue: bool = False
+    is_extended: bool = False  # the desk set `due`, so the calendar does not move it
+    deposits: tuple[str, ...] = ()  # the ids of the latest ones made while it was open
+
+
+class Cover(Row, frozen=True, kw_only=True):
+    """Short calls that were covered when they expired, and what became of those units."""
+
+    underlying: str
+    size: int
+    contracts: int
+    gone: int = 0  # units that left the holding before the obligation closed
+    delivered: int = 0  # contracts
+    delivered_at: int = 0
+    taken: int = 0  # units that the delivery took out of the holding
 
 
 class AccountRow(Row, frozen=True, kw_only=True):
@@ -246,3 +359,6 @@ class AccountRow(Row, frozen=True, kw_only=True):
     warned_on: int = 0
     call: CallRow | None = None
     pledges: dict[str, int] | None = None
+    covers: dict[int, Cover] | None = None  # by series
+    cured: tuple[CallRow, ...] | None = None  # its latest calls that a deposit cured
+    alerted: dict[str, tuple[int, int]] | None = None  # by kind: the day, and how many that day

@@ -172,6 +172,8 @@ class Terms(Section, frozen=True):
     #: Across a product's futures, only the larger of the long and the short side is charged. This
     #: is unconfirmed.
     larger_side_only: bool = False
+    #: P in a TSE option's margin is never below the option's intrinsic value, as on IME.
+    mark_at_least_intrinsic: bool = False
 
     def __post_init__(self) -> None:
         for name in ("margin_a", "minimum_margin", "window_share"):
@@ -215,6 +217,19 @@ class Clearing(Section, frozen=True):
     key_days: Annotated[int, Meta(ge=1, le=250)] = 7
     #: Minutes of a session without an underlying's price before a `stale_price` alert.
     stale_price_minutes: Annotated[int, Meta(ge=1, le=720)] = 15
+    #: The business days after which a price is old. Margins that use an underlying's old price are
+    #: flagged `estimated`, and the next price is taken however far from it that is.
+    old_price_days: Annotated[int, Meta(ge=1, le=250)] = 7
+    #: A price of an underlying or a future is refused if it is this many times the one in force, or
+    #: as far below it. 0 turns the check off.
+    implausible_factor: Fraction = Fraction(3)
+    #: A mark is stale when it lacks this share of the option's intrinsic value, and what it lacks
+    #: is at least 1% of the underlying's price.
+    stale_mark_share: Fraction = Fraction(1, 5)
+
+    def __post_init__(self) -> None:
+        if 0 < self.implausible_factor <= 1:
+            raise ValueError("`implausible_factor` must be above 1, or 0 to turn the check off")
 
 
 class Rulebook(Section, frozen=True):

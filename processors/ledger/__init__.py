@@ -3,10 +3,15 @@
 ledger.py           the one way in: applies the journal, step by step
 quotes.py           products and series, as the market last described them
 accounts.py         cash, positions and holdings
+cover.py            which short calls the holdings cover
+statements.py       a statement's holdings, and the report of what it changed
 triggers.py         which accounts a new price may have taken past a threshold
 judging.py          an account's status, and what it means for its call
 account_margin.py   equity, required margin and minimum
 calls.py            a call's messages and its deadline
+corrections.py      the desk's decisions, and reversed deposits
+basis.py            the positions and prices behind a call
 advice.py           what to close
+alerts.py           alerts about an account's money
 refresh.py          whose `margin` to send when only prices have moved
 """

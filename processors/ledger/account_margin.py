@@ -79,32 +79,6 @@ def _smaller_side(futures: list[LedgerPosition]) -> Reduction:
     return Reduction("larger_side_only", required=required, minimum=minimum)
 
 
-def apply_cover(account: LedgerAccount) -> None:
-    """Whole contracts: lowest strike first, then earliest expiry, then symbol."""
-    units = dict(account.pledges or {})
-    calls = []
-    for position in account.positions:
-        position.charged = position.uncovered()
-        terms = position.series.terms
-        if (
-            position.charged
-            and terms.kind == "call"
-            and terms.underlying in units
-            and account.kind in position.series.product.terms.covered_calls
-        ):
-            calls.append(position)
-    for position in sorted(calls, key=_cover_order):
-        series = position.series
-        covered = min(position.charged, units[series.terms.underlying] // series.size)
-        position.charged -= covered
-        units[series.terms.underlying] -= covered * series.size
-
-
-def _cover_order(position: LedgerPosition) -> tuple[int, int, str]:
-    terms = position.series.terms
-    return terms.strike, terms.expiry, terms.symbol
-
-
 def margin_message(account: LedgerAccount, time: str) -> Margin:
     """The account's `margin` message, from figures just measured."""
     held: list[Lot] = []
@@ -142,6 +116,7 @@ def scratch_copy(account: LedgerAccount) -> LedgerAccount:
     """A copy to try things on. It is in no heap and among no series' holders."""
     copy = LedgerAccount(account.name, account.index)
     copy.kind, copy.cash, copy.pledges = account.kind, account.cash, account.pledges
+    copy.covers = account.covers
     for position in account.positions:
         twin = LedgerPosition(copy, position.series)
         twin.quantity, twin.cost, twin.charged = position.quantity, position.cost, position.charged

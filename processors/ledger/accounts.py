@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec import Raw
 
+from processors.ledger import cover
 from processors.ledger.model import LedgerAccount, LedgerPosition, LedgerSeries
 from processors.ledger.quotes import Quotes
 from processors.ledger.triggers import clear_triggers, take_from_reserve
@@ -28,6 +29,7 @@ class Accounts(BaseTable):
         self.to_judge: list[LedgerAccount] = []
         self.to_send: list[LedgerAccount] = []
         self._to_save: list[LedgerAccount] = []
+        self._with_covers: dict[str, LedgerAccount] = {}
         self._quotes = quotes
         self._after_load = after_load
 
@@ -40,7 +42,7 @@ class Accounts(BaseTable):
             self.by_index.append(account)
         return account
 
-    # Money, positions and holdings.
+    # Money and positions.
 
     def fill(
         self, account: LedgerAccount, series: LedgerSeries, *, quantity: int, price: int, cash: int
@@ -63,21 +65,12 @@ class Accounts(BaseTable):
         account.kind = kind
         self.note_change(account)
 
-    def pledge(self, account: LedgerAccount, underlying: str, units: int) -> None:
-        pledges = dict(account.pledges or {})
-        pledges[underlying] = units
-        account.pledges = {name: held for name, held in pledges.items() if held} or None
-        for position in account.positions:
-            if position.series.terms.underlying == underlying:
-                position.charged = position.uncovered()
-        self.note_change(account)
-
-    def deliver(self, account: LedgerAccount, series: LedgerSeries, contracts: int) -> None:
-        """Delivered cover leaves the holding."""
-        position = account.position(series)
-        if position is not None and account.pledges and position.charged < position.uncovered():
-            covered = min(position.uncovered() - position.charged, contracts)
-            account.pledges[series.terms.underlying] -= covered * series.size
+    def set_balance(self, account: LedgerAccount, *, cash: int, costs: dict[int, int]) -> None:
+        account.cash = cash
+        for id, cost in costs.items():
+            series = self._quotes.series[id]
+            position = account.position(series) or _new_position(account, series)
+            _move(position, quantity=0, cost=cost - position.cost)
         self.note_change(account)
 
     def settle(self, series: LedgerSeries) -> None:
@@ -90,24 +83,43 @@ class Accounts(BaseTable):
                 self.send_later(position.account)
                 self._save(position.account)
 
+    # Holdings and cover.
+
+    def pledge(self, account: LedgerAccount, underlying: str, units: int, time: int = 0) -> None:
+        cover.set_holding(account, underlying, units, time)
+        self.note_change(account)
+
+    def deliver(
+        self, account: LedgerAccount, series: LedgerSeries, *, contracts: int, time: int
+    ) -> None:
+        cover.deliver(account, series, contracts, time)
+        self._with_covers[account.name] = account
+        self.note_change(account)
+
     def resize(self, change: Resized) -> None:
-        """Grow pledges with a capital increase, so that they cover the same contracts."""
         exempt = set(change.exempt)
         for account in self.by_index:
-            pledges = account.pledges
-            if not pledges or change.underlying not in pledges or account.name in exempt:
-                continue
-            spare, needed = pledges[change.underlying], 0
-            for position in account.positions:
-                series = position.series
-                if series.terms.underlying == change.underlying:
-                    covered = position.uncovered() - position.charged
-                    spare -= covered * series.size
-                    needed += covered * change.sizes.get(series.id, series.size)
-            pledges[change.underlying] = needed + spare * change.before // change.after
-            self.note_change(account)
+            if cover.units_of(account, change.underlying) and account.name not in exempt:
+                cover.resize(account, change)
+                self.note_change(account)
 
-    # Calls and warnings.
+    def keep_cover(self, position: LedgerPosition) -> None:
+        """Call for a position that has expired, while its `charged` is current."""
+        if cover.keep(position):
+            self._with_covers[position.account.name] = position.account
+            self._save(position.account)
+
+    def with_covers(self) -> list[LedgerAccount]:
+        self._with_covers = {name: one for name, one in self._with_covers.items() if one.covers}
+        return list(self._with_covers.values())
+
+    def forget_covers(self, series: LedgerSeries, accounts: list[LedgerAccount]) -> None:
+        for account in accounts:
+            if account.covers is not None and series.id in account.covers:
+                cover.forget(account, series.id)
+                self._save(account)
+
+    # Calls and alerts.
 
     def set_call(self, account: LedgerAccount, call: CallRow | None) -> None:
         """A call where there was none is a new one, and takes the next number."""
@@ -115,6 +127,19 @@ class Accounts(BaseTable):
             account.calls += 1
         account.call = call
         self._save(account)
+
+    def set_cured(self, account: LedgerAccount, calls: tuple[CallRow, ...]) -> None:
+        account.cured = calls or None
+        self._save(account)
+
+    def count_alert(self, account: LedgerAccount, kind: str, day: int) -> int:
+        """How many of this kind the account has had that day, with this one."""
+        alerted = account.alerted or {}
+        last_day, count = alerted.get(kind, (0, 0))
+        count = count + 1 if last_day == day else 1
+        account.alerted = {**alerted, kind: (day, count)}
+        self._save(account)
+        return count
 
     def note_warning(self, account: LedgerAccount, day: int) -> None:
         account.warned_on = day
@@ -153,6 +178,9 @@ class Accounts(BaseTable):
     def _load_account(self, account: LedgerAccount, row: AccountRow) -> None:
         account.cash, account.kind, account.pledges = row.cash, row.kind, row.pledges
         account.calls, account.call, account.warned_on = row.calls, row.call, row.warned_on
+        account.covers, account.cured, account.alerted = row.covers, row.cured, row.alerted
+        if row.covers:
+            self._with_covers[account.name] = account
         flat = row.positions
         for start in range(0, len(flat), 3):
             position = _new_position(account, self._quotes.series[flat[start]])

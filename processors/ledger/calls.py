@@ -1,22 +1,29 @@
 """The life of a margin call.
 
-no call  -- equity < minimum -------->  issued
-open     -- a held product settles -->  restated (also when the calendar moves `due`)
-open     -- `due` comes ------------->  overdue, once
-open     -- equity >= required ------>  cured
+no call  -- equity < minimum ---------------->  issued
+no call  -- a curing deposit is reversed ---->  issued, with the old `due`
+open     -- a held product settles ---------->  restated (also when `due` moves)
+open     -- `due` comes --------------------->  overdue, once for each `due`
+open     -- equity >= required, or voided --->  cured
 """
+
+from typing import Final
 
 from msgspec.structs import replace
 
 from processors.ledger.account_margin import measure
 from processors.ledger.accounts import Accounts
 from processors.ledger.advice import advise
+from processors.ledger.basis import basis_of
 from processors.ledger.model import LedgerAccount
 from processors.ledger.quotes import Quotes
 from processors.outbox import Outbox
-from schemas.messages import SEVERITIES, Action, Advice, Alert, AlertKind, Cause, MarginCall
+from schemas.journal import Decide, ProductTerms, Rescheduled
+from schemas.messages import Action, Advice, Cause, MarginCall
 from schemas.stored import CallRow
 from schemas.times import NEVER, Stamp
+
+_REMEMBERED: Final = 16  # deposits of one call, and cured calls of one account
 
 
 class Calls:
@@ -34,55 +41,101 @@ class Calls:
         held = {one.series.terms.product for one in account.positions if one.quantity}
         products = tuple(sorted(held))
         call = CallRow(issued=now, due=self._due(products, issued=now, now=now), products=products)
+        self.issue_as(account, call, now, cause)
+
+    def issue_as(self, account: LedgerAccount, call: CallRow, now: int, cause: Cause) -> None:
         self._accounts.set_call(account, call)
         self.track(account, call)
         self._send(account, call, "issued", now, cause)
 
-    def restate(self, account: LedgerAccount, call: CallRow, now: int, cause: Cause) -> None:
-        self._send(account, call, "restated", now, cause)
+    def restate(
+        self, account: LedgerAccount, now: int, cause: Cause, decision: Decide | None = None
+    ) -> None:
+        self._send(account, _call_of(account), "restated", now, cause, decision=decision)
 
-    def cure(self, account: LedgerAccount, call: CallRow, now: int, cause: Cause) -> None:
-        self._send(account, call, "cured", now, cause)
+    def cure(
+        self, account: LedgerAccount, now: int, cause: Cause, decision: Decide | None = None
+    ) -> None:
+        call = _call_of(account)
+        self._send(account, call, "cured", now, cause, decision=decision)
         self._stop_waiting(account, call)
         del self.open[account.name]
         self._accounts.set_call(account, None)
+        if cause.type == "cash" and call.deposits:
+            self._accounts.set_cured(account, (*(account.cured or ()), call)[-_REMEMBERED:])
+
+    def note_deposit(self, account: LedgerAccount, id: str) -> None:
+        call = account.call
+        if call is not None:
+            deposits = (*call.deposits, id)[-_REMEMBERED:]
+            self._accounts.set_call(account, replace(call, deposits=deposits))
+
+    def cured_by(self, account: LedgerAccount, deposit: str) -> CallRow | None:
+        """The call that this deposit cured, alone or with others, as it would be given back."""
+        for call in reversed(account.cured or ()):
+            if deposit in call.deposits:
+                others = tuple([id for id in call.deposits if id != deposit])
+                return replace(call, overdue=False, deposits=others)
+        return None
 
     def due_next(self) -> list[LedgerAccount]:
         return list(self._waiting[self.next_due].values())
 
-    def mark_overdue(self, account: LedgerAccount) -> None:
-        call = account.call
-        assert call is not None
+    def mark_overdue(self, account: LedgerAccount, now: int = 0) -> None:
+        """At its due time, or at `now` if it was given one that had passed."""
+        call = _call_of(account)
         self._stop_waiting(account, call)
         self._accounts.set_call(account, replace(call, overdue=True))
         measure(account)
-        self._send(account, call, "overdue", call.due, Cause("deadline"), advise(account))
+        time = max(call.due, now)
+        advice = advise(account, self._quotes.prices.rows)
+        self._send(account, call, "overdue", time, Cause("deadline"), advice)
 
-    def reschedule(self, now: int) -> list[LedgerAccount]:
+    def move(self, account: LedgerAccount, due: int, now: int, is_extended: bool = False) -> None:
+        """Give its open call another deadline. One that is ahead ends its being overdue."""
+        call = _call_of(account)
+        self._stop_waiting(account, call)
+        overdue = call.overdue and due <= now
+        call = replace(call, due=due, overdue=overdue, is_extended=is_extended)
+        self._accounts.set_call(account, call)
+        self.track(account, call)
+
+    def reschedule(self, change: Rescheduled, now: int) -> list[LedgerAccount]:
         """Work the deadlines out again, and return the accounts whose deadline moved."""
         moved = []
         for account in list(self.open.values()):
-            call = account.call
-            if call is None or call.overdue:
+            call = _call_of(account)
+            if call.is_extended:
                 continue
-            due = self._due(call.products, issued=call.issued, now=now)
+            if call.overdue:
+                due = self._due_after_closure(call, change)
+            else:
+                due = self._due(call.products, issued=call.issued, now=now)
             if due != call.due:
-                self._stop_waiting(account, call)
-                call = replace(call, due=due)
-                self._accounts.set_call(account, call)
-                self.track(account, call)
+                self.move(account, due, now)
                 moved.append(account)
         return moved
+
+    def _due_after_closure(self, call: CallRow, change: Rescheduled) -> int:
+        """A call that fell due on a day that turns out to have been closed is due on the next."""
+        if change.closed is None or not change.closed[0] <= call.due < change.closed[1]:
+            return call.due
+        deadlines = change.deadlines or {}
+        dues = [deadlines.get(terms.name, call.due) for terms in self._terms_of(call.products)]
+        return max(min(dues), call.due)
+
+    def _terms_of(self, products: tuple[str, ...]) -> list[ProductTerms]:
+        """An account that held nothing goes by IME's products."""
+        known = [product.terms for product in self._quotes.products.values()]
+        return [one for one in known if one.name in products or (one.is_ime and not products)]
 
     def _due(self, products: tuple[str, ...], *, issued: int, now: int) -> int:
         """The earliest deadline still ahead that follows an open later than the issue."""
         due = NEVER
-        for name, product in self._quotes.products.items():
-            terms = product.terms
-            if name in products or (terms.is_ime and not products):
-                has_begun = issued < terms.last_open and now < terms.last_open + terms.call_period
-                opens = terms.last_open if has_begun else terms.next_open
-                due = min(due, opens + terms.call_period)
+        for terms in self._terms_of(products):
+            has_begun = issued < terms.last_open and now < terms.last_open + terms.call_period
+            opens = terms.last_open if has_begun else terms.next_open
+            due = min(due, opens + terms.call_period)
         return due
 
     def track(self, account: LedgerAccount, call: CallRow) -> None:
@@ -107,6 +160,7 @@ class Calls:
         now: int,
         cause: Cause,
         advice: Advice | None = None,
+        decision: Decide | None = None,
     ) -> None:
         self._outbox.calls.append(
             MarginCall(
@@ -123,24 +177,18 @@ class Calls:
                 estimated=account.estimated,
                 cause=cause,
                 advice=advice,
+                cash=account.cash,
+                basis=basis_of(account, self._quotes.prices.rows, advice),
+                decision=None if decision is None else "extend" if decision.due else "void",
+                by=None if decision is None else decision.by,
+                note=None if decision is None else decision.note,
             )
         )
 
-    def warn(self, account: LedgerAccount, now: int) -> None:
-        """Of equity below the required margin, at most once a day."""
-        time, date, name = self._stamp.write(now), self._stamp.date, account.name
-        if account.warned_on == self._stamp.day:
-            return
-        self._accounts.note_warning(account, self._stamp.day)
-        kind: AlertKind = "margin_warning"
-        message = (
-            f"{name} has equity of {account.equity:,} rials, "
-            f"below its required margin of {account.required:,}"
-        )
-        id = f"{kind}:{date}:{name}"
-        self._outbox.alerts.append(
-            Alert(time, date, id, kind, SEVERITIES[kind], name, message, account=name)
-        )
+
+def _call_of(account: LedgerAccount) -> CallRow:
+    assert account.call is not None
+    return account.call
 
 
 def call_id(account: LedgerAccount) -> str:

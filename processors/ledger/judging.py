@@ -1,8 +1,10 @@
 """To judge an account is to measure it, act on its call, and set its status and its triggers."""
 
-from processors.ledger.account_margin import apply_cover, measure
+from processors.ledger.account_margin import measure
 from processors.ledger.accounts import SLICE, Accounts
+from processors.ledger.alerts import AccountAlerts
 from processors.ledger.calls import Calls
+from processors.ledger.cover import apply_cover
 from processors.ledger.model import LedgerAccount
 from processors.ledger.refresh import Refresher
 from processors.ledger.triggers import clear_triggers, set_triggers
@@ -11,7 +13,10 @@ from schemas.messages import Cause, Status
 
 
 class Judge:
-    def __init__(self, accounts: Accounts, calls: Calls, refresher: Refresher) -> None:
+    def __init__(
+        self, accounts: Accounts, calls: Calls, alerts: AccountAlerts, refresher: Refresher
+    ) -> None:
+        self._alerts = alerts
         self._accounts = accounts
         self._calls = calls
         self._refresher = refresher
@@ -33,23 +38,25 @@ class Judge:
     def _judge(self, account: LedgerAccount, step: Step) -> None:
         account.to_judge = False
         if account.pledges is not None:
-            apply_cover(account)
+            self._cover(account)
         measure(account)
-        call = account.call
-        if call is None:
+        if account.call is None:
             if account.equity < account.minimum:
-                self._calls.issue(account, step.time, _cause(step))
+                self._calls.issue(account, step.time, cause_of(step))
         else:
             is_restated = account.name in self._to_restate
             self._to_restate.discard(account.name)
             if account.equity >= account.required:
-                self._calls.cure(account, call, step.time, _cause(step))
+                self._calls.cure(account, step.time, cause_of(step))
             elif is_restated:
-                self._calls.restate(account, call, step.time, _cause(step))
+                self._calls.restate(account, step.time, cause_of(step))
+            call = account.call
+            if call is not None and call.due < step.time and not call.overdue:
+                self._calls.mark_overdue(account, step.time)  # it was given a deadline in the past
         status = _status(account)
         if status != account.status:
             if account.status == "ok":
-                self._calls.warn(account, step.time)
+                self._alerts.warn(account, step.time)
             self._set_status(account, status)
             self._accounts.send_later(account)
         set_triggers(account)
@@ -57,12 +64,18 @@ class Judge:
     def resume(self, account: LedgerAccount) -> None:
         """For an account just loaded. It was judged before it was stored, so nothing is sent."""
         if account.pledges is not None:
-            apply_cover(account)
+            self._cover(account)
         if account.call is not None:
             self._calls.track(account, account.call)
         measure(account)
         self._set_status(account, _status(account))
         set_triggers(account)
+
+    def _cover(self, account: LedgerAccount) -> None:
+        apply_cover(account)
+        for position in account.positions:
+            if position.series.expired:
+                self._accounts.keep_cover(position)
 
     def _set_status(self, account: LedgerAccount, status: Status) -> None:
         account.status = status
@@ -77,5 +90,5 @@ def _status(account: LedgerAccount) -> Status:
     return "warning" if account.equity < account.required else "ok"
 
 
-def _cause(step: Step) -> Cause:
+def cause_of(step: Step) -> Cause:
     return Cause(step.cause, step.id, step.subject)

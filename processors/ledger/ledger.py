@@ -6,11 +6,14 @@ from msgspec.structs import replace
 
 from processors.ledger.account_margin import margin_message, measure
 from processors.ledger.accounts import SLICE, Accounts
+from processors.ledger.alerts import AccountAlerts
 from processors.ledger.calls import Calls
+from processors.ledger.corrections import CallCorrections
 from processors.ledger.judging import Judge
 from processors.ledger.model import LedgerAccount, LedgerSeries
 from processors.ledger.quotes import Quotes
 from processors.ledger.refresh import Refresher
+from processors.ledger.statements import StatementInHand
 from processors.ledger.triggers import clear_triggers
 from processors.outbox import Outbox
 from processors.table import Store
@@ -32,7 +35,10 @@ class Ledger:
         self._outbox = Outbox()
         self._calls = Calls(self.quotes, self.accounts, self._outbox)
         self._refresher = Refresher()
-        self._judge = Judge(self.accounts, self._calls, self._refresher)
+        self._alerts = AccountAlerts(self.accounts, self._outbox)
+        self._judge = Judge(self.accounts, self._calls, self._alerts, self._refresher)
+        self._corrections = CallCorrections(self.accounts, self._calls, self._judge, self._alerts)
+        self._statement: StatementInHand | None = None
         self._stamp = Stamp()
         self._just_sent: list[LedgerAccount] = []
 
@@ -79,11 +85,17 @@ class Ledger:
         quotes, series = step.quotes, self.quotes.series
         for at in range(0, len(quotes), 3):
             self._quote(series[quotes[at]], required=quotes[at + 1], mark=quotes[at + 2])
+        if step.prices is not None:
+            for underlying, price in step.prices.items():
+                self.quotes.prices.put(underlying, price)
         if step.settled is not None:
             self._settle(step.settled)
         while posted < len(postings) and postings[posted].step == index:
-            self._post(postings[posted])
+            self._post(postings[posted], step)
             posted += 1
+        if self._statement is not None:
+            self._statement.end(self._alerts, step.time)
+            self._statement = None
         return posted
 
     def _change(self, change: Change, now: int) -> None:
@@ -94,11 +106,13 @@ class Ledger:
         elif isinstance(change, SeriesTerms):
             self._change_series(change)
         elif isinstance(change, journal.Rescheduled):
-            for account in self._calls.reschedule(now):
+            for account in self._calls.reschedule(change, now):
                 self._judge.restate_later(account)
         elif isinstance(change, journal.Resized):
             self.accounts.resize(change)
         else:
+            dropped = self.quotes.series[change.series]
+            self.accounts.forget_covers(dropped, self.accounts.with_covers())
             self.quotes.remove(change.series)
 
     def _change_series(self, terms: SeriesTerms) -> None:
@@ -107,6 +121,11 @@ class Ledger:
             return
         if known is not None and replace(known.terms, estimated=terms.estimated) != terms:
             self._send_holders_without_margin(known)
+        if known is not None and terms.expired and not known.expired:
+            for position in known.holders:
+                self.accounts.keep_cover(position)
+        elif known is not None and known.expired and not terms.expired:
+            self.accounts.forget_covers(known, [position.account for position in known.holders])
         self._judge_all_holders(self.quotes.set_series(terms))
 
     def _send_holders_without_margin(self, series: LedgerSeries) -> None:
@@ -152,23 +171,38 @@ class Ledger:
             if series.is_future:
                 self.accounts.settle(series)
 
-    def _post(self, posting: AnyPosting) -> None:
+    def _post(self, posting: AnyPosting, step: Step) -> None:
         accounts = self.accounts
-        account = accounts.get(posting.account)
         if isinstance(posting, journal.Fill):
-            series = self.quotes.series[posting.series]
+            account, series = accounts.get(posting.account), self.quotes.series[posting.series]
             accounts.fill(
                 account, series, quantity=posting.quantity, price=posting.price, cash=posting.cash
             )
-        elif isinstance(posting, journal.Deposit):
+        elif isinstance(posting, journal.Decide):
+            self._corrections.decide(posting, step)
+        else:
+            self._post_to(accounts.get(posting.account), posting, step)
+
+    def _post_to(self, account: LedgerAccount, posting: AnyPosting, step: Step) -> None:
+        accounts = self.accounts
+        if isinstance(posting, journal.Deposit):
             accounts.deposit(account, amount=posting.amount)
+            if posting.reverses is not None:
+                self._corrections.reverse(account, posting.reverses, step)
+            elif step.cause == "cash" and step.id is not None and posting.amount > 0:
+                self._calls.note_deposit(account, step.id)
+        elif isinstance(posting, journal.Stated):
+            self._statement = StatementInHand(accounts, account, posting)
+        elif isinstance(posting, journal.Balance):
+            accounts.set_balance(account, cash=posting.cash, costs=posting.costs)
         elif isinstance(posting, journal.Classify):
             accounts.classify(account, posting.kind)
         elif isinstance(posting, journal.Pledge):
             accounts.pledge(account, posting.underlying, posting.units)
         elif isinstance(posting, journal.Deliver):
-            accounts.deliver(account, self.quotes.series[posting.series], posting.contracts)
-        else:
+            series = self.quotes.series[posting.series]
+            accounts.deliver(account, series, contracts=posting.contracts, time=posting.time)
+        elif isinstance(posting, journal.Oblige):
             accounts.note_change(account)
             self._outbox.obligations.append(posting.obligation)
 

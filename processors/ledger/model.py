@@ -7,7 +7,7 @@ from schemas.events import AccountKind
 from schemas.journal import ProductTerms, SeriesTerms
 from schemas.messages import Status
 from schemas.numbers import round_up
-from schemas.stored import AccountRow, CallRow
+from schemas.stored import AccountRow, CallRow, Cover
 
 
 class LedgerProduct:
@@ -102,7 +102,10 @@ class LedgerAccount:
         self.cash = 0
         self.positions: list[LedgerPosition] = []
         self.pledges: dict[str, int] | None = None
+        self.covers: dict[int, Cover] | None = None  # with any, `pledges` is not None either
         self.call: CallRow | None = None
+        self.cured: tuple[CallRow, ...] | None = None
+        self.alerted: dict[str, tuple[int, int]] | None = None
         self.status: Status = "ok"
         self.equity = 0
         self.required = 0
@@ -137,4 +140,7 @@ class LedgerAccount:
             warned_on=self.warned_on,
             call=self.call,
             pledges=self.pledges,
+            covers=self.covers,
+            cured=self.cured,
+            alerted=self.alerted,
         )

@@ -1,4 +1,4 @@
-"""A ledger's products and series, as the market last described them."""
+"""A ledger's products, series and underlyings' prices, as the market last described them."""
 
 from collections.abc import Iterator, Mapping
 
@@ -20,6 +20,7 @@ class Quotes(BaseTable):
         self._products: Table[ProductTerms] = Table(
             store, "products", ProductTerms, for_queries=True, after_load=self._restore_products
         )
+        self.prices: Table[int] = Table(store, "prices", int, for_queries=True)  # of underlyings
         super().__init__(store, "series", for_queries=True)
 
     def set_product(self, terms: ProductTerms) -> list[LedgerSeries]:

@@ -3,10 +3,12 @@
     market.py       the one way in: gives each event to its rule
     rules.py        builds the rules, and gives each the state that it needs
     schedule.py     what happens because the clock gets there
+    upgrade.py      what a state from an earlier release lacks
     trading/        trades, cancels, halts and open interest
-    accounts/       cash, opening positions, holdings and kinds of account
+    accounts/       cash, statements, opening positions, holdings and kinds of account
     lifecycle/      listing, corporate actions, requests, expiry and delivery
     pricing/        underlying and daily prices, and the margin of one contract
+    booking/        places each change to an account at its own time
     alerts/         alerts and rejects
     state/          what is stored, with one owner to a table
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+from msgspec.structs import replace
+
 from processors.market.alerts.rejects import origin_of
 from processors.market.rulebook_changes import RulebookChanges
 from processors.market.rules import Rules
@@ -11,6 +13,7 @@ from processors.market.state.state import State, new_state, state_to_load
 from processors.outbox import Outbox
 from schemas import events
 from schemas.events import Event
+from schemas.journal import SNAPSHOT
 from schemas.records import Record
 from schemas.refusal import Refusal
 from schemas.stored import Changes, KeyedRow, Tables
@@ -50,6 +53,8 @@ class Market:
             return True
         state.journal.note_input(record.sent_ms)
         if event is not None:
+            if state.journal.in_snapshot and not hasattr(event, "with_next"):
+                self.end_snapshot()
             state.store.lock()  # until the event's handler calls `clock.accept`
             try:
                 self._apply(event, record)
@@ -64,6 +69,8 @@ class Market:
             state.store.unlock()
         if refusal is not None:
             self._rules.rejects.send(origin_of(record), refusal)
+            if event is not None and not getattr(event, "with_next", False):
+                self.end_snapshot()
         if record.redrives:  # refused again, it has a new reject to stand for it
             state.redrives.remember(record.redrives)
         return True
@@ -73,19 +80,47 @@ class Market:
         if time < clock.horizon and not record.redrives:
             kept = f"keys are kept from {jalali(clock.horizon_day)}, so a repeat could not be told"
             raise Refusal("too_old", f"{iso(time)} is too old: {kept}", "time")
+        rules, store = self._rules, self.state.store
         if isinstance(event, events.Trade):  # nearly all input, so it takes the shortest way
-            self._rules.trading.on_trade(event, time)
+            rules.trading.on_trade(event, time)
+            if not store.is_locked:
+                rules.surveillance.check_account_id(event.buyer)
+                rules.surveillance.check_account_id(event.seller)
+                rules.finish_step()
             journal.end_step(clock.now, "trade", event.id, event.symbol)
-        else:
-            self._handle(event, record)
-            kind = str(event.__struct_config__.tag)
-            journal.end_step(clock.now, kind, getattr(event, "id", None), _subject(event))
+            return
+        if record.redrives and hasattr(event, "confirmed"):
+            event = replace(event, confirmed=True)
+        self._handle(event, record)
+        if not store.is_locked and not isinstance(event, events.CallDecision):
+            rules.surveillance.check_account_id(getattr(event, "account", None))
+        store.unlock()  # a repeat leaves it locked, and may still be a snapshot's last event
+        rules.settle_late_input()
+        if getattr(event, "with_next", False) and journal.hold_step():
+            return
+        rules.finish_step()
+        kind = str(event.__struct_config__.tag)
+        journal.end_step(clock.now, kind, getattr(event, "id", None), _subject(event))
+
+    def end_snapshot(self) -> None:
+        """Have the accounts judged, if the last event said that another would follow."""
+        if self.state.journal.in_snapshot:
+            self._rules.finish_step()
+            self.state.journal.end_step(self.clock, SNAPSHOT, None, None)
 
     def _handle(self, event: Event, record: Record) -> None:
         rules = self._rules
         match event:
             case events.UnderlyingPrice():
-                rules.underlying_prices.on_price(event)
+                underlying = rules.underlying_prices.on_price(event)
+                if underlying is not None:
+                    rules.expiry.follow_price(underlying, event)
+            case events.Mark():
+                rules.exchange_marks.on_mark(event)
+            case events.Statement():
+                rules.account_statements.on_statement(event)
+            case events.CallDecision():
+                rules.backoffice.on_call_decision(event)
             case events.Cash():
                 rules.backoffice.on_cash(event)
             case events.Position():
@@ -95,16 +130,17 @@ class Market:
             case events.Holding():
                 rules.backoffice.on_holding(event)
             case events.Cancel():
-                rules.cancelling.on_cancel(event, origin_of(record))
+                rules.trade_corrections.on_cancel(event, origin_of(record))
             case events.Halt():
                 rules.announcements.on_halt(event)
             case events.OpenInterest():
                 rules.announcements.on_open_interest(event)
             case events.OfficialPrice():
-                if rules.final_prices.is_in_delivery(event):
-                    rules.final_prices.on_official_price(event)
+                series = rules.official_prices.series_of(event)
+                if series.is_future and max(event.time, self.clock) >= series.last_settle:
+                    rules.final_prices.on_official_price(event, series)
                 else:
-                    rules.daily_prices.on_official_price(event)
+                    rules.official_prices.on_official_price(event, series)
             case events.OfficialMargin():
                 rules.futures_margin.on_official_margin(event)
             case events.Instrument():
@@ -130,6 +166,7 @@ class Market:
 
     def run_schedule(self, time: int) -> None:
         """Run the next scheduled instant, or start the clock at `time`."""
+        self.end_snapshot()
         if self.clock:
             self._schedule.run_next_instant()
         else:
@@ -205,7 +242,7 @@ class Market:
             return
         self._outbox = Outbox()
         self._use(state_to_load(tables))
-        yield from self.state.store.load(tables)
+        yield from self.state.load(tables)
         if self.clock:
             self._schedule.resume()
 

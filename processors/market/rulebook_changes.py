@@ -37,7 +37,8 @@ class RulebookChanges:
         self.clock.accept(event.time)
         self.last_changes.note(key, event.time)
         self.calendar.set_date(event.date, event.exchange, event.open)
-        self.schedule.follow_calendar()
+        has_begun = event.date <= self.clock.today
+        self.schedule.follow_calendar(event.date if has_begun and not event.open else 0)
 
     def adopt(self, rulebook: Rulebook) -> None:
         """Change to other terms from the clock on. A product that they leave out keeps its own."""
@@ -49,6 +50,7 @@ class RulebookChanges:
         self.install(rulebook, already_listed=old.series)
         if self.clock.now:
             self.listing.start_day()
+            self.schedule.rules.finish_step()
             self.journal.end_step(self.clock.now, "terms", None, None)
             changed = [n for n, terms in rulebook.products.items() if old.products.get(n) != terms]
             names = ", ".join(changed)[:500] or "series, the calendar or house rules"

@@ -1,136 +1,121 @@
 """Builds every rule, and hands each the parts of the state and the other rules that it needs."""
 
+from dataclasses import MISSING, fields
+from typing import Any, TypeVar
+
 from processors.market.accounts.backoffice import BackOffice
 from processors.market.accounts.opening_positions import OpeningPositions
+from processors.market.accounts.statements import AccountStatements
 from processors.market.alerts.alerts import Alerts
 from processors.market.alerts.rejects import Rejects
+from processors.market.alerts.stale_marks import StaleMarks
 from processors.market.alerts.surveillance import Surveillance
 from processors.market.alerts.timed_alerts import TimedAlerts
+from processors.market.booking.balances import Balances
+from processors.market.booking.bookings import Bookings
 from processors.market.lifecycle.clearing_reports import ClearingReports
+from processors.market.lifecycle.closing import Closing
 from processors.market.lifecycle.corporate_actions import CorporateActions
 from processors.market.lifecycle.expiry import Expiry
 from processors.market.lifecycle.final_prices import FinalPrices
+from processors.market.lifecycle.forecast import Forecast
 from processors.market.lifecycle.grade_premium import GradePremium
 from processors.market.lifecycle.listing import SeriesListing
 from processors.market.lifecycle.obligations import Obligations
+from processors.market.lifecycle.outcomes import Outcomes
+from processors.market.lifecycle.reopening import Reopening
 from processors.market.lifecycle.requests import ExpiryRequests
 from processors.market.pricing.auctions import Auctions
 from processors.market.pricing.daily_prices import DailyPrices
 from processors.market.pricing.futures_margin import FuturesMargin
+from processors.market.pricing.marks import ExchangeMarks
+from processors.market.pricing.official_prices import OfficialPrices
+from processors.market.pricing.plausibility import Plausibility
 from processors.market.pricing.rates import Rates
 from processors.market.pricing.underlying_prices import UnderlyingPrices
 from processors.market.state.state import State
 from processors.market.trading.announcements import Announcements
-from processors.market.trading.cancels import Cancelling
+from processors.market.trading.corrections import TradeCorrections
 from processors.market.trading.sides import Sides
+from processors.market.trading.tapes import Tapes
 from processors.market.trading.trades import Trading
 from processors.outbox import Outbox
 
+T = TypeVar("T")
+
 
 class Rules:
-    """A rule is a dataclass, so its fields say all that it can read or change."""
+    """A rule is a dataclass, so its fields say all that it can read or change.
+
+    Each field is named after the part of the state, or the rule above it here, that it gets.
+    """
 
     def __init__(self, state: State, outbox: Outbox) -> None:
-        clock, calendar, rulebook = state.clock, state.calendar, state.rulebook
-        products, underlyings, listings = state.products, state.underlyings, state.listings
-        trades, waiting_cancels, positions = state.trades, state.waiting_cancels, state.positions
-        requests, deliveries, profiles = state.requests, state.deliveries, state.profiles
-        event_keys, last_changes, journal = state.event_keys, state.last_changes, state.journal
+        self._state = state
+        self.outbox = outbox
 
         # alerts/
-        self.alerts = alerts = Alerts(clock, state.sent_alerts, outbox)
-        self.rejects = rejects = Rejects(clock, alerts, outbox)
-        self.timed_alerts = timed_alerts = TimedAlerts(clock, calendar, rulebook, alerts)
-        surveillance = Surveillance(clock, calendar, profiles, alerts, timed_alerts)
+        self.alerts = self._made(Alerts)
+        self.rejects = self._made(Rejects)
+        self.timed_alerts = self._made(TimedAlerts)
+        self.stale_marks = self._made(StaleMarks)
+        self.surveillance = self._made(Surveillance)
+
+        # booking/
+        self.balances = self._made(Balances)
+        self.bookings = self._made(Bookings)
 
         # pricing/
-        self.rates = rates = Rates(clock, calendar, underlyings, listings, journal, outbox)
-        self.auctions = auctions = Auctions(clock, calendar, listings, rates, alerts)
-        self.futures_margin = futures_margin = FuturesMargin(
-            clock, calendar, products, last_changes, rates, alerts
-        )
-        self.underlying_prices = UnderlyingPrices(
-            clock, underlyings, listings, deliveries, rates, timed_alerts
-        )
-        self.daily_prices = daily_prices = DailyPrices(
-            clock, listings, trades, journal, outbox, rates, futures_margin, auctions, alerts
-        )
+        self.rates = self._made(Rates)
+        self.plausibility = self._made(Plausibility)
+        self.auctions = self._made(Auctions)
+        self.futures_margin = self._made(FuturesMargin)
+        self.underlying_prices = self._made(UnderlyingPrices)
+        self.exchange_marks = self._made(ExchangeMarks)
+        self.daily_prices = self._made(DailyPrices)
+        self.official_prices = self._made(OfficialPrices)
 
         # trading/
-        sides = Sides(positions, surveillance)
-        self.trading = Trading(
-            clock,
-            listings,
-            trades,
-            waiting_cancels,
-            rates,
-            futures_margin,
-            auctions,
-            sides,
-            surveillance,
-        )
-        self.cancelling = Cancelling(
-            clock, listings, trades, waiting_cancels, rates, sides, rejects
-        )
-        self.announcements = Announcements(clock, underlyings, listings, rates, timed_alerts)
+        self.sides = self._made(Sides)
+        self.tapes = self._made(Tapes)
+        self.trade_corrections = self._made(TradeCorrections)
+        self.trading = self._made(Trading)
+        self.announcements = self._made(Announcements)
 
         # accounts/
-        self.backoffice = BackOffice(
-            clock, underlyings, profiles, event_keys, last_changes, journal
-        )
-        self.opening_positions = OpeningPositions(
-            clock, listings, positions, rates, futures_margin, surveillance
-        )
+        self.backoffice = self._made(BackOffice)
+        self.opening_positions = self._made(OpeningPositions)
+        self.account_statements = self._made(AccountStatements)
 
         # lifecycle/
-        self.listing = SeriesListing(
-            clock, calendar, rulebook, listings, positions, deliveries, journal, outbox, rates
-        )
-        self.corporate_actions = CorporateActions(
-            clock, products, underlyings, listings, trades, event_keys, last_changes, journal, rates
-        )
-        self.grade_premium = grade_premium = GradePremium(
-            clock, calendar, rulebook, underlyings, listings, deliveries, state.certificates, alerts
-        )
-        self.obligations = obligations = Obligations(
-            clock,
-            calendar,
-            rulebook,
-            listings,
-            positions,
-            requests,
-            deliveries,
-            last_changes,
-            journal,
-            grade_premium,
-            alerts,
-        )
-        self.expiry = Expiry(
-            clock,
-            rulebook,
-            listings,
-            positions,
-            requests,
-            rates,
-            obligations,
-            grade_premium,
-            alerts,
-            rejects,
-        )
-        self.expiry_requests = ExpiryRequests(
-            clock, calendar, rulebook, listings, requests, event_keys
-        )
-        self.clearing_reports = ClearingReports(
-            clock,
-            calendar,
-            rulebook,
-            listings,
-            positions,
-            requests,
-            deliveries,
-            event_keys,
-            obligations,
-        )
-        self.final_prices = FinalPrices(
-            clock, calendar, listings, deliveries, journal, rates, daily_prices, obligations
-        )
+        self.outcomes = self._made(Outcomes)
+        self.obligations = self._made(Obligations)
+        self.grade_premium = self._made(GradePremium)
+        self.closing = self._made(Closing)
+        self.expiry = self._made(Expiry)
+        self.forecast = self._made(Forecast)
+        self.reopening = self._made(Reopening)
+        self.listing = self._made(SeriesListing)
+        self.corporate_actions = self._made(CorporateActions)
+        self.expiry_requests = self._made(ExpiryRequests)
+        self.clearing_reports = self._made(ClearingReports)
+        self.final_prices = self._made(FinalPrices)
+
+    def _made(self, rule: type[T]) -> T:
+        make: Any = rule
+        names = [field.name for field in fields(make) if field.default_factory is MISSING]
+        made: T = make(*[getattr(self if hasattr(self, n) else self._state, n) for n in names])
+        return made
+
+    def settle_late_input(self) -> None:
+        """Expiries follow the positions that an event changed late, and balances follow both."""
+        if self.bookings.late_changes:
+            self.expiry.follow_positions()
+        if self.balances.waiting:
+            self.balances.work_out()
+
+    def finish_step(self) -> None:
+        """What waits until an event, a snapshot or a scheduled instant has had all its effects."""
+        self.settle_late_input()
+        if self.stale_marks.doubted:
+            self.stale_marks.report()

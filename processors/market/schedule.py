@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from processors.calendar import Session
 from processors.market.rules import Rules
 from processors.market.state.deliveries import closes_at
-from processors.market.state.model import Product
+from processors.market.state.model import Product, Series
 from processors.market.state.state import State
+from processors.market.upgrade import upgrade
 from schemas.journal import SCHEDULE, SETTLEMENT, Rescheduled
+from schemas.times import at
 
 
 @dataclass
@@ -42,21 +44,41 @@ class Schedule:
         state = self.state
         state.clock.update_today()
         self._apply_terms()
+        upgrade(state, self.rules)
+        self._follow_underlyings()
         for series in state.listings.all():
             self.rules.rates.restate(series)
-        state.journal.end_step(state.clock.now, "terms", None, None)
+        if not state.journal.in_snapshot:
+            state.journal.end_step(state.clock.now, "terms", None, None)
         self._plan()
 
-    def follow_calendar(self) -> None:
-        """After a change to the calendar or the terms, move all that is still ahead."""
+    def follow_calendar(self, closed_day: int = 0) -> None:
+        """After a change to the calendar or the terms, move all that is still ahead.
+
+        If a day that has begun was closed, what expired or fell due on it moves too.
+        """
         self.state.clock.update_today()
         self._apply_terms()
+        if closed_day:
+            self.rules.reopening.follow_closure(closed_day)
         for series in self.state.listings.all():
             if not series.expired:
                 self.rules.listing.roll_expiry(series)
-        self.rules.obligations.reschedule()
-        self.state.journal.change(Rescheduled())
+        self.rules.reopening.forget_passed_cash_days()
+        self.rules.closing.reschedule(is_closure=closed_day != 0)
+        self._follow_underlyings()
+        self.state.journal.change(self._rescheduled(closed_day))
         self._plan()
+
+    def _rescheduled(self, closed_day: int) -> Rescheduled:
+        calendar = self.state.calendar
+        if not closed_day:
+            return Rescheduled()
+        deadlines = {
+            product.name: calendar.on_or_after(product.name, closed_day).call_deadline
+            for product in self.state.products.all()
+        }
+        return Rescheduled((at(closed_day), at(closed_day + 1)), deadlines)
 
     def run_next_instant(self) -> None:
         clock, rules = self.state.clock, self.rules
@@ -68,15 +90,17 @@ class Schedule:
         if now >= clock.day_end:
             clock.update_today()
             self._start_day()
-        rules.obligations.close_due()
+        rules.closing.close_due()
         for product, session in self._sessions():
             if now == session.open:
                 rules.futures_margin.apply_scheduled(product)
                 rules.rates.journal_product(product)
                 rules.timed_alerts.warn_holders(product)
                 rules.obligations.warn_of_deadlines(product)
+                rules.closing.report_undecided(product)
             if now == session.auction_end:
                 rules.auctions.report_missed(product)
+        rules.finish_step()
         if settled:
             self.state.journal.end_step(now, SETTLEMENT, None, ", ".join(settled)[:200])
         else:
@@ -91,12 +115,12 @@ class Schedule:
             instants += [session.open, session.call_deadline, session.last_settle, session.settle]
             if product.terms.pre_open == "until_auction":
                 instants.append(session.auction_end)
-        instants += [closes_at(delivery) for delivery in state.deliveries.all()]
+        instants += [closes_at(delivery) for delivery in state.deliveries.open()]
         state.clock.plan(min([instant for instant in instants if instant > now]))
         shorted = [underlying for underlying in state.underlyings.all() if underlying.shorts]
         for underlying in sorted(shorted, key=lambda one: one.key):
             today = underlying.options[0].product.session
-            if today is not None and today.open <= now:
+            if underlying.is_old or (today is not None and today.open <= now):
                 self.rules.timed_alerts.check_price(underlying)
 
     def _sessions(self) -> list[tuple[Product, Session]]:
@@ -116,15 +140,19 @@ class Schedule:
         ]
         for series in settling:
             rules.daily_prices.settle(series)
-        rules.cancelling.refuse_waiting(product, settling)
+        over = [one for one in self.state.listings.all() if one.expired and one.product is product]
+        rules.trade_corrections.refuse_waiting(product.name, {one.id for one in settling + over})
         for series in settling:
             if series.row.last_day <= clock.today:
-                rules.expiry.expire(series)
-            elif series.near_expiry and product.terms.cash_day:
+                rules.expiry.expire(series, clock.now)
+            elif series.near_expiry and product.terms.cash_day and not self._had_cash_day(series):
                 rules.expiry.settle_cash_day(series)
         if is_day_end:
             self._end_day(product, session)
         return bool(settling)
+
+    def _had_cash_day(self, series: Series) -> bool:
+        return self.state.deliveries.cash_day_of(series) is not None
 
     def _end_day(self, product: Product, session: Session) -> None:
         state = self.state
@@ -142,15 +170,17 @@ class Schedule:
 
     def _start_day(self) -> None:
         state, rules = self.state, self.rules
-        state.sent_alerts.forget_all()
-        state.trades.forget_old()
-        state.positions.forget_old()
-        state.event_keys.forget_old()
-        state.redrives.forget_old()
+        state.forget_old()
         rules.grade_premium.forget_old()
         self._apply_terms()
         rules.listing.start_day()
         rules.daily_prices.release_official_prices()
+        rules.exchange_marks.start_day()
+        self._follow_underlyings()
+
+    def _follow_underlyings(self) -> None:
+        for underlying in sorted(self.state.underlyings.all(), key=lambda one: one.key):
+            self.rules.rates.follow_underlying(underlying)
 
     def _apply_terms(self) -> None:
         """Bring every product to today's terms and session."""

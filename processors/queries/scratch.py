@@ -10,8 +10,7 @@ from processors.ledger.ledger import Ledger
 from processors.ledger.model import LedgerSeries
 from processors.market.market import Market
 from processors.market.state.state import NO_RULES, State
-from processors.market.state.trade_day import decode_page
-from processors.market.state.trades import is_on_tape, print_of
+from processors.market.state.trades import decode_page, is_on_tape, print_of
 from processors.queries.snapshot import Rows, Snapshot, Work
 from schemas.stored import AccountRow, QuoteRow, SeriesRow, Tables, decode, encode
 from schemas.text import fold

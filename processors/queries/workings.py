@@ -49,11 +49,11 @@ def _of_short_option(series: Series) -> Working:
         f"{_share(terms.margin_b)} x {floor}) x {size:,} = {base:,}; "
     )
     initial = f"{terms.margin_rounding}(base, {terms.margin_c:,})"
+    premium = f"max(P {series.mark:,}, ITM {itm:,})" if series.mark else f"ITM {itm:,}"
     if formula.is_tse:
-        premium = f"P {series.mark:,}" if series.mark else f"ITM {itm:,}"
+        premium = f"P {series.mark:,}" if series.mark and not formula.floors_mark else premium
         required = f"{initial} + {premium} x {size:,}"
     else:
-        premium = f"max(P {series.mark:,}, ITM {itm:,})" if series.mark else f"ITM {itm:,}"
         required = f"base + {premium} x {size:,}"
         if formula.at_least_initial:
             required = f"max({required}, {initial})"

@@ -13,17 +13,17 @@ from schemas.messages import SEVERITIES, Alert, AlertKind
 @dataclass
 class Alerts:
     clock: MarketClock
-    sent: SentAlerts
+    sent_alerts: SentAlerts
     outbox: Outbox
 
     def was_sent(self, kind: AlertKind, subject: str) -> bool:
         """For a rule that runs on every trade, and should not write a message in vain."""
-        return self.sent.has(kind, subject)
+        return self.sent_alerts.has(kind, subject)
 
     def send(self, kind: AlertKind, subject: str, message: str, **fields: Any) -> None:
-        if self.sent.has(kind, subject):
+        if self.sent_alerts.has(kind, subject):
             return
-        self.sent.remember(kind, subject)
+        self.sent_alerts.remember(kind, subject)
         time, date = self.clock.stamp()
         id = f"{kind}:{date}:{subject}"
         self.outbox.alerts.append(

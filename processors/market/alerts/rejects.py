@@ -10,7 +10,7 @@ from schemas import limits
 from schemas.messages import Reject
 from schemas.parse import named_accounts
 from schemas.records import IN_FILE, Record
-from schemas.refusal import Refusal
+from schemas.refusal import ImplausiblePrice, Refusal
 from schemas.stored import Origin
 from schemas.text import printable
 
@@ -47,6 +47,10 @@ class Rejects:
                 **where,
             )
         )
+        if isinstance(refusal, ImplausiblePrice):
+            name, about = refusal.name, "symbol" if refusal.is_series else "underlying"
+            message = f"A price was refused, so margins may be wrong. {refusal.message}"
+            self.alerts.send("price_refused", name, message, **{about: name})
         for account in named_accounts(raw):
             message = f"An event for {account} was refused, so its figures may be wrong. {refusal}"
             self.alerts.send("account_event_refused", account, message, account=account)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from processors.calendar import Calendar
 from processors.market.alerts.alerts import Alerts
+from processors.market.alerts.stale_marks import StaleMarks
 from processors.market.alerts.timed_alerts import TimedAlerts
+from processors.market.state.account_ids import AccountIds
 from processors.market.state.clock import MarketClock
 from processors.market.state.model import NetPosition, Series
 from processors.market.state.profiles import Profiles
@@ -19,6 +21,8 @@ class Surveillance:
     profiles: Profiles
     alerts: Alerts
     timed_alerts: TimedAlerts
+    stale_marks: StaleMarks
+    account_ids: AccountIds
 
     def check_trade(self, series: Series, id: str, *, time: int, price: int, quantity: int) -> None:
         product, alerts, symbol = series.product, self.alerts, series.symbol
@@ -35,7 +39,7 @@ class Surveillance:
             if why and not alerts.was_sent("outside_session", symbol):
                 message = f"{_name(series, id)} at {iso(time)} is {why}"
                 alerts.about_series("outside_session", series, message)
-        if time < product.settled_at:
+        if time < product.settled_at or series.expired:
             message = f"{_name(series, id)} came after its tape was settled, and changes no price"
             alerts.about_series("late_trade", series, message)
         elif series.upper_limit and not series.lower_limit < price < series.upper_limit:
@@ -95,8 +99,21 @@ class Surveillance:
         if series.near_expiry:
             self.timed_alerts.warn_of_expiry(series, position)
         underlying = series.underlying
-        if held < 0 and not series.is_future and underlying.shorts <= -change:  # its first shorts
-            self.timed_alerts.check_price(underlying)
+        if held < 0 and not series.is_future:
+            self.stale_marks.follow(series)
+            if series.is_call:
+                self.stale_marks.follow_cover(account)
+            if underlying.shorts <= -change:  # its first shorts
+                self.timed_alerts.check_price(underlying)
+
+    def check_account_id(self, account: str | None) -> None:
+        other = None if account is None else self.account_ids.note(account)
+        if account is not None and other is not None:
+            message = (
+                f"Accounts {account} and {other} differ only by zeros or separators, and are kept "
+                "apart. If they are one client, mend the export and send a statement for each"
+            )
+            self.alerts.send("similar_account", account, message, account=account)
 
     def _position_limit(self, series: Series, account: str) -> int:
         """0 where there is none."""

@@ -35,12 +35,20 @@ class TimedAlerts:
             message = f"{name} has open shorts and no price, so their margin is an estimate"
             self.alerts.send("missing_price", name, message, underlying=name)
             return
+        if underlying.is_old:
+            message = (
+                f"{name} has open shorts and no price since {iso(row.priced_at)}, "
+                "so their margin is an estimate. Send a current price"
+            )
+            self.alerts.send("stale_price", name, message, underlying=name)
+            return
         session = underlying.options[0].product.session
         is_halted = row.pause.since and not row.pause.until
         if session is None or is_halted or self.alerts.was_sent("stale_price", name):
             return
         minutes = self.rulebook.current.clearing.stale_price_minutes
-        stale_at = max(row.priced_at, row.pause.until, session.open) + minutes * MINUTE
+        since = max(row.priced_at, row.adjusted_at, row.pause.until, session.open)
+        stale_at = since + minutes * MINUTE
         if max(stale_at, now) > session.close:
             return
         if stale_at > now:

@@ -3,13 +3,11 @@
 Nothing here depends on how accounts are partitioned.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from processors.market.state.model import Series
-from processors.market.state.positions import lots_of
-from schemas.stored import Delivery, Match, Request
+from schemas.stored import Held, Match
 
 Allotment = tuple[str, int]  # an account and its contracts
 # Each account's readiness notices: the contracts, and whether they are of the alternative grade.
@@ -35,26 +33,29 @@ def pro_rata(contracts: int, claims: list[Allotment], favoured: set[str]) -> lis
     return [(account, share) for account, share in sorted(shares.items()) if share]
 
 
-def oldest_first(series: Series, contracts: int, *, short: bool) -> list[Allotment]:
-    """The oldest open contracts on one side. An account appears once for each of its lots."""
+def oldest_first(
+    held: Mapping[str, Held], contracts: int | None, *, short: bool
+) -> list[Allotment]:
+    """That many of the oldest contracts on one side, or all. An account appears once for each lot."""
     lots = sorted(
-        (time, serial, position.account, size)
-        for position in series.positions.values()
-        if position.quantity and (position.quantity < 0) == short
-        for time, serial, size in lots_of(position, position.quantity)
+        (time, serial, account, size)
+        for account, position in held.items()
+        if (position.quantity < 0) == short
+        for time, serial, size in position.lots
     )
+    left = sum([lot[3] for lot in lots]) if contracts is None else contracts
     shares = []
     for _, _, account, size in lots:
-        if contracts:
-            shares.append((account, min(size, contracts)))
-            contracts -= min(size, contracts)
+        if left:
+            shares.append((account, min(size, left)))
+            left -= min(size, left)
     return shares
 
 
-def assign(series: Series, contracts: int) -> list[Allotment]:
-    if series.product.keeps_lots:
-        return oldest_first(series, contracts, short=True)
-    shorts = [(p.account, -p.quantity) for p in series.positions.values() if p.quantity < 0]
+def assign(held: Mapping[str, Held], contracts: int, by_age: bool) -> list[Allotment]:
+    if by_age:
+        return oldest_first(held, contracts, short=True)
+    shorts = [(account, -one.quantity) for account, one in held.items() if one.quantity < 0]
     return pro_rata(contracts, shorts, set())
 
 
@@ -117,15 +118,16 @@ def _can_fail(match: Match, account: str, counterparty: bool) -> bool:
     return not (match.long_failed if is_long else match.short_failed)
 
 
-def not_in_default(delivery: Delivery, account: str, counterparty: bool) -> int:
+def not_in_default(matches: list[Match], account: str, counterparty: bool) -> int:
     """The contracts that the account, or with `counterparty` its other side, could still fail."""
-    matches = delivery.matches
     return sum(match.contracts for match in matches if _can_fail(match, account, counterparty))
 
 
-def with_default(delivery: Delivery, account: str, contracts: int, counterparty: bool) -> Delivery:
+def with_default(
+    matches: list[Match], account: str, contracts: int, counterparty: bool
+) -> list[Match]:
     """A part default falls on the account's last matches, so the oldest claims are met first."""
-    matches = list(delivery.matches)
+    matches = list(matches)
     for index in reversed(range(len(matches))):
         match = matches[index]
         if contracts and _can_fail(match, account, counterparty):
@@ -135,17 +137,4 @@ def with_default(delivery: Delivery, account: str, contracts: int, counterparty:
                 parts.insert(0, replace(match, contracts=match.contracts - failed))
             matches[index : index + 1] = parts
             contracts -= failed
-    return replace(delivery, matches=tuple(matches))
-
-
-def with_early_defaults(delivery: Delivery, account: str, requests: Iterable[Request]) -> Delivery:
-    """Apply the defaults that were reported before the account had an obligation."""
-    for request in requests:
-        if request.kind in ("default", "counterparty_default"):
-            counterparty = request.kind != "default"
-            delivery = with_default(delivery, account, request.quantity or 0, counterparty)
-    return delivery
-
-
-def is_assigned(delivery: Delivery, account: str) -> bool:
-    return any(match.short == account for match in delivery.matches)
+    return matches

@@ -1,29 +1,44 @@
 """Cash dividends and capital increases on TSE series. With both, the dividend comes first."""
 
 from dataclasses import dataclass
+from typing import Final
 
+from msgspec.structs import replace
+
+from processors.market.alerts.alerts import Alerts
+from processors.market.booking.bookings import Bookings, undone
+from processors.market.lifecycle.obligations import Obligations
+from processors.market.lifecycle.outcomes import Outcomes
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
 from processors.market.state.dedup import EventKey, EventKeys, LastChanges, holding_key
+from processors.market.state.deliveries import Deliveries
+from processors.market.state.entries import entries_of
+from processors.market.state.holdings import Holdings
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series, Underlying
+from processors.market.state.prices import Marks
 from processors.market.state.products import Products
 from processors.market.state.trades import Trades
 from processors.market.state.underlyings import Underlyings
 from schemas import limits
 from schemas.events import CorporateAction
 from schemas.journal import Resized
-from schemas.numbers import round_half_up
+from schemas.numbers import round_half_up, round_up
 from schemas.refusal import Refusal
-from schemas.stored import Resize
+from schemas.stored import Entry, Resize
 from schemas.text import fold, quoted
+
+_NAMED: Final = 500  # series in an alert
 
 
 class _Adjustment:
     """r is `before / after`, and is never rounded."""
 
-    def __init__(self, event: CorporateAction) -> None:
+    def __init__(self, event: CorporateAction, left: list[Series]) -> None:
+        # When a listing brought the action's strikes and sizes, if one came before it.
+        self.listed_at = min([series.row.amended_at for series in left] or [0])
         self.time = event.time
         self.dividend = event.dividend
         self.before = event.price_before or 1
@@ -40,8 +55,18 @@ class _Adjustment:
         return round_half_up(size * self.before, self.after)
 
     def moves_price_of(self, underlying: Underlying) -> bool:
-        """A price timed after the action has it in already."""
-        return underlying.price != 0 and underlying.row.priced_at <= self.time + 1
+        """A price timed after the action has it in already.
+
+        So has one that came with the adjusted listing, if it is nearer to the price after.
+        """
+        row = underlying.row
+        if 0 < self.listed_at <= row.priced_at and self.resizes:
+            is_after = (row.price * row.price < self.before * self.after) == (
+                self.after < self.before
+            )
+            if is_after:
+                return False
+        return row.price != 0 and row.priced_at <= self.time + 1
 
     def changed_at(self, last_change: int) -> int:
         """What came before the action at its very time must not undo it when it is sent again."""
@@ -55,32 +80,83 @@ class CorporateActions:
     underlyings: Underlyings
     listings: Listings
     trades: Trades
+    marks: Marks
+    holdings: Holdings
+    deliveries: Deliveries
     event_keys: EventKeys
     last_changes: LastChanges
     journal: Journal
+    bookings: Bookings
     rates: Rates
+    outcomes: Outcomes
+    obligations: Obligations
+    alerts: Alerts
 
     def on_corporate_action(self, event: CorporateAction) -> None:
-        key = EventKey(event, event.id)
+        key, time = EventKey(event, event.id), event.time
         if self.event_keys.is_repeat(key):
             return
-        action, underlying = _Adjustment(event), self._checked_underlying(event)
-        # A series listed or amended after the action has it in already.
-        affected = [
-            series
-            for series in underlying.options
-            if series.row.listed_at <= event.time < series.last_settle
-        ]
+        underlying = self._checked_underlying(event)
+        listed = [one for one in self.listings.all() if one.underlying is underlying]
+        known = {digest for one in listed for id, digest in one.row.actions if id == event.id}
+        if key.digest in known:
+            return
+        if known:
+            message = f"{quoted(event.id)} was applied already, with another time or other figures"
+            raise Refusal("conflict", message, "id")
+        affected, left = self._choose(listed, time)
+        action = _Adjustment(event, [one for one in left if one.row.amended_at <= time])
         _check_results(action, underlying, affected)
-        self.clock.accept(event.time)
+        self.clock.accept(time)
         self.event_keys.remember(key)
         self._adjust_underlying(underlying, action)
         if action.resizes:
-            self._resize_holdings(underlying, affected, action)
+            self._resize_holdings(underlying, affected, left, action)
         for series in affected:
             self._adjust_series(series, action)
+        for series in left if action.resizes else []:
+            self._adjust_prices(series, action, series.row.size_before, series.row.amended_at, -1)
+        for series in affected + left:
+            self.listings.change(series, actions=(*series.row.actions, (event.id, key.digest)))
+        if action.resizes and time < self.clock.now:
+            self._mend_later_trades(affected, time)
         for series in underlying.options:
             self.rates.restate(series)
+        self.rates.follow_underlying(underlying)
+        if left:
+            self._report(event, underlying, affected, left)
+
+    def _choose(self, listed: list[Series], time: int) -> tuple[list[Series], list[Series]]:
+        """Those to adjust, and those whose listing of that date has the action in it already.
+
+        One that was listed or amended on a later date has it too.
+        """
+        day, affected, left = self.clock.day(time), [], []
+        for series in listed:
+            row, delivery = series.row, self.deliveries.of(series)
+            is_over = series.expired and (delivery is None or delivery.is_fixed)
+            if series.dormant or series.is_future or is_over or time >= series.last_settle:
+                continue
+            if row.amended_at and self.clock.day(row.amended_at) == day:
+                left.append(series)
+            elif row.listed_at <= time:
+                affected.append(series)
+        return affected, left
+
+    def _report(
+        self,
+        event: CorporateAction,
+        underlying: Underlying,
+        affected: list[Series],
+        left: list[Series],
+    ) -> None:
+        name = underlying.row.name
+        message = (
+            f"Corporate action {event.id} on {name} adjusted {_names(affected)}. It left "
+            f"{_names(left)}, whose strike or size a listing changed on the same date. If that "
+            "listing did not have the action in it, send the right strike and size"
+        )
+        self.alerts.send("series_not_adjusted", f"{name}/{event.id}", message, underlying=name)
 
     def _checked_underlying(self, event: CorporateAction) -> Underlying:
         if bool(event.price_before) != bool(event.price_after):
@@ -104,43 +180,92 @@ class CorporateActions:
         self.underlyings.change(
             underlying,
             price=action.price(row.price) if action.moves_price_of(underlying) else row.price,
-            priced_at=action.changed_at(row.priced_at),  # so a price from before it is too old
+            adjusted_at=max(row.adjusted_at, action.time),  # so a price from before it is ignored
             close=max(1, action.price(row.close)) if moves_close else row.close,
             resized_at=max(row.resized_at, action.time) if action.resizes else row.resized_at,
         )
 
     def _resize_holdings(
-        self, underlying: Underlying, affected: list[Series], action: _Adjustment
+        self,
+        underlying: Underlying,
+        affected: list[Series],
+        left: list[Series],
+        action: _Adjustment,
     ) -> None:
+        """A holding sent after the action, or with the adjusted listing, has it in already."""
         exempt = []
-        for account, time in self.last_changes.of_holdings(underlying.key).items():
-            if time > action.time + 1:
+        for account, time in sorted(self.last_changes.of_holdings(underlying.key).items()):
+            if time > action.time + 1 or 0 < action.listed_at <= time:
                 exempt.append(account)
-            elif time == action.time:
+                continue
+            if time == action.time:
                 key = holding_key(underlying.key, account)
                 self.last_changes.note(key, action.changed_at(time))
+            units = self.holdings.of(account).get(underlying.key, 0)
+            self.holdings.set(
+                account, underlying.key, round_up(units * action.before, action.after)
+            )
+        sizes = {series.id: action.size(series.size) for series in affected}
         self.journal.change(
             Resized(
                 underlying=underlying.key,
                 before=action.before,
                 after=action.after,
-                sizes={series.id: action.size(series.size) for series in affected},
+                sizes=sizes | {series.id: series.size for series in left},
                 exempt=exempt,
+                old_sizes={series.id: series.row.size_before for series in left} or None,
             )
         )
 
     def _adjust_series(self, series: Series, action: _Adjustment) -> None:
-        row, size = series.row, series.size
+        row, size, before = series.row, series.size, self.outcomes.of(series, "physical")
         strike, changed_at = action.price(row.strike), action.changed_at(row.changed_at)
         self.listings.change(series, strike=strike, changed_at=changed_at)
-        if not action.resizes:
-            return
-        resize = Resize(time=action.time, old_size=size, before=action.before, after=action.after)
-        self.listings.change(series, size=action.size(size), resizes=(*row.resizes, resize))
-        if row.official_at <= action.time:
-            daily, official = action.mark(row.daily), action.mark(row.official)
-            self.listings.change(series, daily=daily, official=official)
-        self.trades.adjust_tape(series, action.time, action.mark)
+        if action.resizes:
+            self.listings.change(series, size=action.size(size))
+            self._adjust_prices(series, action, size, action.time, 0)
+        cash_day = self.deliveries.cash_day_of(series)
+        if cash_day is not None and action.time < cash_day.settled_at:
+            in_cash = self.outcomes.of(series, "cash")
+            self.deliveries.put_cash_day(replace(cash_day, strike=strike, size=series.size))
+            self.obligations.post(series, "cash", in_cash)
+        if series.expired:
+            self.rates.restate(series)
+            self.obligations.post(series, "physical", before)
+
+    def _adjust_prices(
+        self, series: Series, action: _Adjustment, old_size: int, time: int, shift: int
+    ) -> None:
+        """Those from before `time`. With a `shift` of 0, those of that very instant too."""
+        row, mark, until = series.row, series.exchange_mark, time + shift
+        resize = Resize(time=time, old_size=old_size, before=action.before, after=action.after)
+        self.listings.change(series, resizes=(*row.resizes, resize))
+        if row.official_at <= until and row.priced_at <= until:
+            self.listings.change(series, daily=action.mark(row.daily))
+        if row.official_at <= until:
+            self.listings.change(series, official=action.mark(row.official))
+        if mark is not None and mark.time <= until:
+            self.marks.put(series, replace(mark, price=action.mark(mark.price)))
+        self.trades.adjust_tape(series, until, action.mark)
+
+    def _mend_later_trades(self, affected: list[Series], time: int) -> None:
+        """They came before the action did, and so were booked in the old size."""
+        for known in self.trades.of_series({series.id for series in affected}, time + 1):
+            old, series = known.row, self.listings.by_id[known.row.series]
+            size = series.size_at(old.time)
+            fee = series.product.fee_on(old.price * old.quantity * size)
+            new = self.trades.change(known, size=size, fee=fee)
+            for was, now in zip(entries_of(old, False), entries_of(new, False), strict=True):
+                entry = Entry(account=now.account, time=now.time, cash=now.cash - was.cash)
+                if old.cancelled_at or not old.cancelled:
+                    self.bookings.book(entry, is_trade=True)
+                if old.cancelled_at:
+                    self.bookings.book(undone(entry, old.cancelled_at))
+
+
+def _names(series: list[Series]) -> str:
+    more = f" and {len(series) - _NAMED:,} more" if len(series) > _NAMED else ""
+    return ", ".join([one.symbol for one in series[:_NAMED]]) + more or "no series"
 
 
 def _check_results(action: _Adjustment, underlying: Underlying, affected: list[Series]) -> None:

@@ -5,7 +5,7 @@ from fractions import Fraction
 from processors.margin import in_the_money
 from processors.market.state.model import Series
 from schemas.numbers import round_half_up
-from schemas.stored import Delivery, Match
+from schemas.stored import CashDay, Delivery, Match
 from schemas.terms import Terms
 
 
@@ -20,7 +20,6 @@ class Side:
         self.account = account
         self.is_long = is_long
         self.contracts = 0
-        self.delivered = 0
         self.failed = 0
         self.other_failed = 0
         self.units_in = 0  # negative when it gives them
@@ -35,26 +34,19 @@ class Side:
         else:
             self.rials_out -= rials
 
-    def cash(self) -> int:
-        return self.rials_in - self.rials_out - rounded(self.fee)
 
-
-def sides_of(
-    series: Series, terms: Terms, delivery: Delivery, only: str | None = None
-) -> list[Side]:
+def sides_of(series: Series, terms: Terms, delivery: Delivery, matches: list[Match]) -> list[Side]:
     sides: dict[str, Side] = {}
-    for match in delivery.matches:
-        if only is not None and only not in (match.long, match.short):
-            continue
+    for match in matches:
         long, short = _side(sides, match.long, True), _side(sides, match.short, False)
         _settle_match(series, terms, delivery, match, long, short)
-    return [side for account, side in sorted(sides.items()) if only in (None, account)]
+    return [side for _, side in sorted(sides.items())]
 
 
-def premium_sides(series: Series, delivery: Delivery) -> list[Side]:
+def premium_sides(series: Series, delivery: Delivery, matches: list[Match]) -> list[Side]:
     """What buyers owe sellers for a better grade, once it has been delivered."""
     sides: dict[str, Side] = {}
-    for match in delivery.matches:
+    for match in matches:
         if match.alternative_grade and not (match.long_failed or match.short_failed):
             long, short = _side(sides, match.long, True), _side(sides, match.short, False)
             long.contracts += match.contracts
@@ -63,14 +55,13 @@ def premium_sides(series: Series, delivery: Delivery) -> list[Side]:
     return [side for _, side in sorted(sides.items())]
 
 
-def cash_day_side(series: Series, account: str, contracts: int) -> Side:
+def cash_day_side(series: Series, day: CashDay, fee: Fraction, side: Side, contracts: int) -> Side:
     """An option settled in cash: the short pays the long what it is in the money."""
-    side, units = Side(account, series.held_by(account) > 0), contracts * series.size
-    spot = series.row.cash_price or series.strike
-    value = max(in_the_money(series.is_call, strike=series.strike, spot=spot), 0) * units
+    spot, units = day.spot or day.strike, contracts * day.size
+    value = max(in_the_money(series.is_call, strike=day.strike, spot=spot), 0) * units
     side.contracts = contracts
     side.receive(value if side.is_long else -value)
-    side.fee = series.product.terms.delivery_fee * spot * units
+    side.fee = fee * spot * units
     return side
 
 
@@ -107,8 +98,6 @@ def _settle_match(
         _pay(payer=taker, payee=giver, rials=(price + discount) * units)
         taker.units_in += units
         giver.units_in -= units
-        long.delivered += match.contracts
-        short.delivered += match.contracts
         return
     if match.long_failed and match.short_failed:
         return  # neither has a claim on the other

@@ -1,54 +1,64 @@
-"""An `official_price` for a future that has expired, and whose obligations are still open."""
+"""An `official_price` for a future that has expired. It revises the obligations and the cash."""
 
 from dataclasses import dataclass
 
-from processors.calendar import Calendar
+from processors.market.booking.balances import Balances
+from processors.market.lifecycle.closing import Closing
 from processors.market.lifecycle.obligations import Obligations
+from processors.market.lifecycle.outcomes import Outcomes
 from processors.market.pricing.daily_prices import DailyPrices
+from processors.market.pricing.official_prices import OfficialPrices
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
-from processors.market.state.dedup import check_not_stale
-from processors.market.state.deliveries import Deliveries, closes_at
+from processors.market.state.deliveries import Deliveries
 from processors.market.state.journal import Journal
-from processors.market.state.listings import Listings
+from processors.market.state.listings import expired
+from processors.market.state.model import Series
 from schemas.events import OfficialPrice
+from schemas.stored import Daily
 
 
 @dataclass
 class FinalPrices:
     clock: MarketClock
-    calendar: Calendar
-    listings: Listings
     deliveries: Deliveries
     journal: Journal
+    balances: Balances
     rates: Rates
     daily_prices: DailyPrices
+    official_prices: OfficialPrices
+    outcomes: Outcomes
     obligations: Obligations
+    closing: Closing
 
-    def is_in_delivery(self, event: OfficialPrice) -> bool:
-        """Whether its series is such a future once the clock has reached the event's time."""
-        series = self.listings.listed(event.symbol)
-        if not series.is_future or not (series.longs or series.shorts):
-            return False
-        delivery = self.deliveries.of(series)
+    def on_official_price(self, event: OfficialPrice, series: Series) -> None:
+        """No settlement follows the last, so cash moves at once."""
+        delivery, session = (
+            self.deliveries.of(series),
+            self.official_prices.session_of(event, series),
+        )
+        closes = max(self.closing.due_times(series))
         if delivery is not None:
-            return event.time < closes_at(delivery)
-        return series.last_settle <= event.time < max(self.obligations.due_times(series))
-
-    def on_official_price(self, event: OfficialPrice) -> None:
-        """No settlement follows the last, so cash moves at once and the obligations are revised."""
-        series = self.listings.listed(event.symbol)
-        row = series.row
-        close = self.calendar.on_or_after(row.product, row.last_day).last_close
-        changed_at = max(row.official_at, min(close, series.last_settle))
-        check_not_stale(event.time, changed_at, f"the final price of {series.symbol}")
-        self.clock.accept(event.time)
-        self.listings.change(series, official_at=event.time, daily=event.price)
-        if event.price == row.daily:
+            closes = max(delivery.long_due, delivery.short_due)
+        is_over = series.expired and (
+            delivery is None or (delivery.is_fixed and delivery.delivered_at != 0)
+        )
+        if is_over or (event.time >= closes and event.date != series.row.last_day):
+            raise expired(series.symbol, series.row.last_day)
+        if not self.official_prices.accept(event, series, session):
             return
-        self.daily_prices.report_mismatch(series, official=event.price, ours=row.daily)
+        assert delivery is not None
+        old, before = series.row.daily, self.outcomes.of(series, "physical")
+        if event.price == old:
+            return
+        self.daily_prices.report_mismatch(series, official=event.price, ours=old)
+        since = self.official_prices.since(event, series, series.last_settle)
+        self.daily_prices.set(series, Daily(since, event.price, is_settlement=True))
         self.rates.restate(series)
         self.journal.settle(series.id)
-        delivery = self.deliveries.of(series)
-        assert delivery is not None
-        self.obligations.revise(delivery)
+        if delivery.delivered_at:  # the ledgers no longer hold the positions
+            for account, held in sorted(self.deliveries.held(series, "physical").items()):
+                gain = held.quantity * (event.price - old) * series.size
+                self.journal.deposit(account, amount=gain)
+        self.balances.follow_daily_price(series, since)
+        self.obligations.post(series, "physical", before, cause=since)

@@ -7,8 +7,11 @@ from msgspec.structs import replace
 
 from processors.calendar import Calendar
 from processors.market.alerts.alerts import Alerts
+from processors.market.lifecycle.obligations import Obligations
+from processors.market.lifecycle.outcomes import Outcomes
+from processors.market.state.certificates import Certificates
 from processors.market.state.clock import MarketClock
-from processors.market.state.deliveries import Certificates, Deliveries
+from processors.market.state.deliveries import Deliveries
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series
 from processors.market.state.rulebook import RulebookInForce
@@ -30,6 +33,8 @@ class GradePremium:
     listings: Listings
     deliveries: Deliveries
     certificates: Certificates
+    outcomes: Outcomes
+    obligations: Obligations
     alerts: Alerts
 
     def on_certificate_close(self, event: CertificateClose) -> None:
@@ -44,6 +49,16 @@ class GradePremium:
             volume=event.volume,
         )
         self.certificates.put_if_latest(event.symbol, close)
+        for delivery in self.deliveries.all():  # one that is open is priced when it closes
+            series = self.listings.by_id[delivery.series]
+            if delivery.delivered_at and series.underlying.key == close.underlying:
+                before = self.outcomes.of(series, "physical")
+                self.deliveries.put(self.priced(series, delivery))
+                self.obligations.post(series, "physical", before)
+
+    def applies_to(self, series: Series) -> bool:
+        terms = self.rulebook.terms_on(series.row.product, series.row.last_day)
+        return series.is_future and bool(terms.alternative_grade)
 
     def forget_old(self) -> None:
         expiries = [self.listings.by_id[one.series].row.last_day for one in self.deliveries.all()]
@@ -51,7 +66,7 @@ class GradePremium:
 
     def priced(self, series: Series, delivery: Delivery) -> Delivery:
         """The delivery, with the premium that the closes known by now give."""
-        if not any(match.alternative_grade for match in delivery.matches):
+        if not self.applies_to(series):
             return delivery
         terms = self.rulebook.terms_on(series.row.product, series.row.last_day)
         value_1, volume_1 = self._traded(series, terms.alternative_grade)
@@ -59,9 +74,10 @@ class GradePremium:
         if volume_1 and volume_2:
             premium = round_half_up(value_1 * volume_2 - value_2 * volume_1, volume_1 * volume_2)
             return replace(delivery, premium=premium)
-        symbol, name = series.symbol, series.underlying.row.name
-        message = f"{symbol} lacks a grade's certificate closes, so its premium counts as 0"
-        self.alerts.send("missing_price", symbol, message, symbol=symbol, underlying=name)
+        if any([match.alternative_grade for match in self.outcomes.matches(series, delivery)]):
+            symbol, name = series.symbol, series.underlying.row.name
+            message = f"{symbol} lacks a grade's certificate closes, so its premium counts as 0"
+            self.alerts.send("missing_price", symbol, message, symbol=symbol, underlying=name)
         return delivery
 
     def _traded(self, series: Series, grade: str) -> tuple[int, int]:

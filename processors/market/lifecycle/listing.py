@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from processors.calendar import Calendar
+from processors.market.lifecycle.reopening import Reopening
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
 from processors.market.state.dedup import check_not_stale
@@ -13,6 +14,8 @@ from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series
 from processors.market.state.positions import Positions
+from processors.market.state.prices import Marks
+from processors.market.state.requests import Requests
 from processors.market.state.rulebook import RulebookInForce
 from processors.outbox import Outbox
 from schemas import limits
@@ -31,10 +34,13 @@ class SeriesListing:
     rulebook: RulebookInForce
     listings: Listings
     positions: Positions
+    requests: Requests
     deliveries: Deliveries
+    marks: Marks
     journal: Journal
     outbox: Outbox
     rates: Rates
+    reopening: Reopening
 
     def on_instrument(self, event: Instrument) -> None:
         known = self.listings.find(event.symbol)
@@ -52,7 +58,17 @@ class SeriesListing:
         if self._last_settle(listing) <= max(event.time, self.clock.now):
             raise Refusal("expired_series", f"{jalali(listing.expiry)} has passed", "expiry")
         self.clock.accept(event.time)
+        if known is not None:
+            self._note_new_strike_or_size(known, listing)
         self.rates.activate(self._amend(known, listing) if known else self._add(listing))
+
+    def _note_new_strike_or_size(self, series: Series, listing: Instrument) -> None:
+        """A corporate action of that date is then taken to be in them already."""
+        if (listing.strike or 0) != series.strike or listing.size not in (None, series.size):
+            row, time = series.row, listing.time
+            is_first = row.amended_at < self.clock.start_of_day(time)
+            size = series.size if is_first else row.size_before
+            self.listings.change(series, amended_at=time, size_before=size)
 
     def list_from_rulebook(self, listings: list[Instrument]) -> None:
         for listing in listings:
@@ -97,6 +113,10 @@ class SeriesListing:
 
     def _amend(self, series: Series, listing: Instrument) -> Series:
         row = series.row
+        restates = listing.strike not in (None, row.strike) or listing.size not in (
+            None,
+            series.size,
+        )
         self.listings.change(
             series,
             expiry=listing.expiry,
@@ -104,10 +124,12 @@ class SeriesListing:
             size=listing.size or row.size,
             first_day=listing.first_day or row.first_day,
             delivery_due=listing.delivery_due or row.delivery_due,
-            listed_at=listing.time,
+            listed_at=listing.time if restates else row.listed_at,
             changed_at=listing.time,
         )
         self.roll_expiry(series)
+        if listing.expiry != row.expiry:
+            self.reopening.forget_passed_cash_days()
         return series
 
     def roll_expiry(self, series: Series) -> None:
@@ -123,7 +145,7 @@ class SeriesListing:
 
     def start_day(self) -> None:
         """Open the series whose first day it is, and remove those long over."""
-        delivering = {self.listings.by_id[one.series].key for one in self.deliveries.all()}
+        delivering = {one.key for one in self.listings.all() if self._may_be_revised(one)}
         for series in self.listings.all():
             if series.dormant and series.last_settle <= self.clock.now:
                 self._remove(series)
@@ -135,12 +157,22 @@ class SeriesListing:
                 if series.row.first_day <= self.clock.today:
                     self.rates.activate(series)
 
+    def _may_be_revised(self, series: Series) -> bool:
+        """A default may be reported for `key_days` after the obligations close."""
+        delivery = self.deliveries.of(series)
+        if delivery is None or not (delivery.matches or self.deliveries.held(series, "physical")):
+            return False
+        return not delivery.ended_at or delivery.ended_at >= self.clock.horizon
+
     def _remove(self, series: Series) -> None:
         if not series.dormant:
             if self.listings.is_latest(series):
                 self.outbox.delisted.append(series.symbol)
             self.journal.change(Dropped(series.id))
         self.positions.forget_series(series)
+        self.requests.forget_series(series)
+        self.deliveries.forget_series(series)
+        self.marks.remove(series)
         self.listings.remove(series)
 
 

@@ -1,6 +1,7 @@
-"""Obligations: when they are due, their messages, and their closing.
+"""Posts the difference between two outcomes of an expiry: messages, cash, cover and positions.
 
-A `Delivery` is the stored row of one expired series. It gives an obligation for each side of it.
+Whatever changes an outcome takes it first, makes its change, and then calls `post`. That holds for
+the settle time and the closing just as for input that comes late.
 """
 
 from dataclasses import dataclass
@@ -9,203 +10,170 @@ from msgspec.structs import replace
 
 from processors.calendar import Calendar
 from processors.market.alerts.alerts import Alerts
-from processors.market.lifecycle.delivery_amounts import (
-    Side,
-    cash_day_side,
-    premium_sides,
-    rounded,
-    sides_of,
-)
-from processors.market.lifecycle.grade_premium import GradePremium
+from processors.market.alerts.stale_marks import StaleMarks
+from processors.market.booking.bookings import Bookings
+from processors.market.lifecycle.outcomes import Outcome, Outcomes, Owed
 from processors.market.state.clock import MarketClock
-from processors.market.state.dedup import LastChanges, holding_key
-from processors.market.state.deliveries import Deliveries, closes_at
+from processors.market.state.dedup import LastChanges, delivery_key, holding_key
+from processors.market.state.deliveries import Deliveries
+from processors.market.state.holdings import Holdings
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Product, Series
 from processors.market.state.positions import Positions
-from processors.market.state.requests import Requests
-from processors.market.state.rulebook import RulebookInForce
 from schemas.events import Method
-from schemas.messages import Obligation, ObligationKind, ObligationStatus
-from schemas.stored import Delivery
-from schemas.terms import Due, Terms, minutes
-from schemas.times import MINUTE, at, iso, jalali
+from schemas.messages import Obligation
+from schemas.stored import Entry
+from schemas.times import iso
 
 
 @dataclass
 class Obligations:
     clock: MarketClock
     calendar: Calendar
-    rulebook: RulebookInForce
     listings: Listings
     positions: Positions
-    requests: Requests
+    holdings: Holdings
     deliveries: Deliveries
     last_changes: LastChanges
     journal: Journal
-    grade_premium: GradePremium
+    bookings: Bookings
+    outcomes: Outcomes
     alerts: Alerts
+    stale_marks: StaleMarks
 
-    def due_times(self, series: Series) -> tuple[int, int]:
-        """The long's and the short's."""
-        if series.row.delivery_due:
-            due = max(series.row.delivery_due, series.last_settle)
-            return due, due
-        terms = self._terms_at_expiry(series)
-        return self._due_time(series, terms.long_due), self._due_time(series, terms.short_due)
+    def post(
+        self,
+        series: Series,
+        method: Method,
+        before: Outcome,
+        *,
+        only: str | None = None,
+        cause: int = 0,
+        is_closing: bool = False,
+    ) -> None:
+        """`cause` is the time of the event behind it. Money moves no earlier than that."""
+        after = self.outcomes.of(series, method, only)
+        for id in [*[id for id in before if id not in after], *after]:
+            old = before.get(id)
+            new = after[id] if id in after else self._withdrawn(before[id])
+            if old != new:
+                self._send(series, old, new, is_closing)
+                self._move(series, method, old, new, cause)
+        if method == "physical" and self.deliveries.of(series) is not None:
+            self._keep_margin(series, after, only)
 
-    def _terms_at_expiry(self, series: Series) -> Terms:
-        return self.rulebook.terms_on(series.row.product, series.row.last_day)
+    def _withdrawn(self, old: Owed) -> Owed:
+        obligation = replace(
+            old.obligation,
+            status="performed",
+            quantity=0,
+            units_to_give=0,
+            units_to_get=0,
+            rials_to_give=0,
+            rials_to_get=0,
+            fee=0,
+            penalty=0,
+            defaulted=0,
+            counterparty_defaulted=0,
+        )
+        return Owed(obligation, old.due, old.closed_at or self.clock.now)
 
-    def _due_time(self, series: Series, due: Due) -> int:
-        session = self.calendar.after(series.row.product, series.row.last_day, due.days)
-        if due.at is not None:
-            return at(session.day, minutes(due.at))
-        close = session.close if due.days else session.last_close
-        return close + due.minutes_after_close * MINUTE
+    # Messages.
 
-    def open(self, delivery: Delivery, only: str | None = None) -> None:
-        """Store the delivery, and send its open obligations, or only one account's."""
-        self.deliveries.put(delivery)
-        series = self.listings.by_id[delivery.series]
-        for side in self._sides(series, delivery, only):
-            self._send_for_delivery(series, delivery, side, "open")
-            self._warn(series, delivery, side)
+    def _send(self, series: Series, old: Owed | None, new: Owed, is_closing: bool) -> None:
+        obligation, deliveries = new.obligation, self.deliveries
+        if deliveries.revision(series, obligation.id) if old is None else not is_closing:
+            deliveries.count_revision(series, obligation.id)
+        delivery = deliveries.of(series)
+        revision = deliveries.revision(series, obligation.id)
+        revision += delivery.revision if delivery and obligation.kind != "grade_premium" else 0
+        if old is None and new.closed_at:  # every obligation opens before it closes
+            self._oblige(replace(obligation, status="open"), revision, None)
+        correction = new.cash() - old.cash() if old is not None and old.closed_at else None
+        self._oblige(obligation, revision, correction)
+        if not new.closed_at:
+            self._warn(series, new)
 
-    def revise(self, delivery: Delivery) -> None:
-        self.open(replace(delivery, revision=delivery.revision + 1))
-
-    def reschedule(self) -> None:
-        """Due times still ahead follow a change of the calendar."""
-        for delivery in self.deliveries.all():
-            series = self.listings.by_id[delivery.series]
-            old = [delivery.long_due, delivery.short_due, delivery.premium_due]
-            new = [*self.due_times(series), 0]
-            if delivery.delivered_at:
-                new = [old[0], old[1], self._premium_due(series, delivery.delivered_at)]
-            dues = [b if min(a, b) > self.clock.now else a for a, b in zip(old, new, strict=True)]
-            if dues != old:
-                self.revise(
-                    replace(delivery, long_due=dues[0], short_due=dues[1], premium_due=dues[2])
-                )
-
-    def _premium_due(self, series: Series, delivered_at: int) -> int:
-        return self.calendar.after(series.row.product, self.clock.day(delivered_at)).close
+    def _oblige(self, obligation: Obligation, revision: int, correction: int | None) -> None:
+        time, date = self.clock.stamp()
+        self.journal.oblige(
+            replace(
+                obligation,
+                time=time,
+                jalali_date=date,
+                revision=revision,
+                cash_correction=correction,
+            )
+        )
 
     def warn_of_deadlines(self, product: Product) -> None:
-        for delivery in self.deliveries.all():
+        for delivery in self.deliveries.open():
             series = self.listings.by_id[delivery.series]
             if series.product is product:
-                for side in self._sides(series, delivery):
-                    self._warn(series, delivery, side)
+                for owed in self.outcomes.of(series, "physical").values():
+                    if not owed.closed_at:
+                        self._warn(series, owed)
 
-    def _warn(self, series: Series, delivery: Delivery, side: Side) -> None:
-        clock, due, account = self.clock, _due_of(delivery, side), side.account
+    def _warn(self, series: Series, owed: Owed) -> None:
+        clock, due, account = self.clock, owed.due, owed.obligation.account
         next_day = self.calendar.after(series.row.product, clock.today).day
         if clock.now < due and clock.day(due) <= next_day:
             message = f"{account} has an obligation in {series.symbol} that is due at {iso(due)}"
             self.alerts.about_position("deadline", account, series, message, iso(due))
 
-    def close_due(self) -> None:
-        for delivery in self.deliveries.all():
-            if closes_at(delivery) <= self.clock.now:
-                self._close(self.listings.by_id[delivery.series], delivery)
+    # Money, cover and margin.
 
-    def _close(self, series: Series, delivery: Delivery) -> None:
-        now = self.clock.now
-        if not delivery.delivered_at:
-            delivery = self.grade_premium.priced(series, delivery)
-        for side in self._sides(series, delivery):
-            self._send_for_delivery(series, delivery, side, _outcome(side))
-            self.journal.deposit(side.account, amount=side.cash())
-            if series.is_call and side.units_in < 0:
-                self.journal.deliver(side.account, series.id, side.delivered)
-                self.last_changes.note(holding_key(series.underlying.key, side.account), now)
-        for position in series.positions.values():
-            if position.quantity:
-                self.positions.reduce(series, position, to=0, price=series.row.daily)
-        for account in self.requests.accounts(series):  # defaults of shorts never assigned
-            self.requests.replace(series, account, [])
-        if delivery.premium > 0 and not delivery.delivered_at:
-            due = self._premium_due(series, now)
-            self.open(replace(delivery, delivered_at=now, revision=0, premium_due=due))
-        else:
-            self.deliveries.remove(delivery)
-
-    def settle_in_cash(self, series: Series, account: str, contracts: int) -> None:
-        """The cash day's obligations open and close at once."""
-        side, now = cash_day_side(series, account, contracts), self.clock.now
-        kind = _option_kind(side)
-        self._send(series, side, kind, "cash", "open", due=now, closes=now, revision=0)
-        self._send(series, side, kind, "cash", "performed", due=now, closes=now, revision=0)
-        position, change = series.positions[account], -contracts if side.is_long else contracts
-        self.positions.fill(series, position, change=change, price=0, cash=side.cash(), time=now)
-
-    def _sides(self, series: Series, delivery: Delivery, only: str | None = None) -> list[Side]:
-        if delivery.delivered_at:
-            return premium_sides(series, delivery)
-        return sides_of(series, self._terms_at_expiry(series), delivery, only)
-
-    def _send_for_delivery(
-        self, series: Series, delivery: Delivery, side: Side, status: ObligationStatus
+    def _move(
+        self, series: Series, method: Method, old: Owed | None, new: Owed, cause: int
     ) -> None:
-        kind = _option_kind(side)
-        if series.is_future:
-            kind = "grade_premium" if delivery.delivered_at else "delivery"
-        method: Method = "cash" if delivery.delivered_at else "physical"
-        due, closes, revision = _due_of(delivery, side), closes_at(delivery), delivery.revision
-        self._send(series, side, kind, method, status, due=due, closes=closes, revision=revision)
+        account, old_cash = new.obligation.account, old.cash() if old else 0
+        # Just before the instant, since a statement of that very time has it in.
+        time = max((new.closed_at or (old.closed_at if old else 0)) - 1, cause)
+        if method == "cash":
+            change = _closed_in_cash(new) - (_closed_in_cash(old) if old else 0)
+            cash = new.cash() - old_cash
+            entry = Entry(account=account, time=time, cash=cash, series=series.id, quantity=change)
+            self.bookings.book(entry, is_outcome=True)
+            return
+        if new.cash() != old_cash:
+            self.bookings.book(Entry(account=account, time=time, cash=new.cash() - old_cash))
+        if series.is_call:
+            units = _delivered(new) - (_delivered(old) if old else 0)
+            if units:
+                self._deliver(series, account, total=_delivered(new), more=units, time=time)
 
-    def _send(
-        self,
-        series: Series,
-        side: Side,
-        kind: ObligationKind,
-        method: Method,
-        status: ObligationStatus,
-        *,
-        due: int,
-        closes: int,
-        revision: int,
-    ) -> None:
-        time, date = self.clock.stamp()
-        obligation = Obligation(
-            time=time,
-            jalali_date=date,
-            id=f"{series.symbol}:{jalali(series.row.last_day)}:{kind}:{method}:{side.account}",
-            account=side.account,
-            symbol=series.symbol,
-            kind=kind,
-            side="long" if side.is_long else "short",
-            settlement=method,
-            quantity=side.contracts,
-            status=status,
-            due=iso(due),
-            closes=iso(closes),
-            underlying=series.underlying.row.name,
-            units_to_give=max(-side.units_in, 0),
-            units_to_get=max(side.units_in, 0),
-            rials_to_give=side.rials_out,
-            rials_to_get=side.rials_in,
-            fee=rounded(side.fee),
-            penalty=side.penalty,
-            defaulted=side.failed,
-            counterparty_defaulted=side.other_failed,
-            revision=revision,
-        )
-        self.journal.oblige(obligation)
+    def _deliver(self, series: Series, account: str, *, total: int, more: int, time: int) -> None:
+        """The holding stays if the back office has stated it since."""
+        name = series.underlying.key
+        stated_at = self.bookings.statements.of(account).holdings_at
+        if max(stated_at, self.last_changes.of(holding_key(name, account))) > time:
+            return
+        self.journal.deliver(account, series.id, contracts=total // series.size, time=time)
+        self.last_changes.note(delivery_key(name, account), time + 1)
+        if name in self.holdings.of(account):
+            self.holdings.set(account, name, max(self.holdings.of(account)[name] - more, 0))
+            self.stale_marks.follow_cover(account)
+
+    def _keep_margin(self, series: Series, outcome: Outcome, only: str | None) -> None:
+        """Shorts that are or may be assigned, and both sides of a future, keep it until the close."""
+        delivery, held = self.deliveries.of(series), self.outcomes.scope(series, "physical", only)
+        kept: dict[str, int] = {}
+        if delivery is not None and not delivery.delivered_at and series.is_future:
+            kept = {account: one.quantity for account, one in held.items()}
+        elif delivery is not None and not delivery.delivered_at:
+            shorts = [one.obligation for one in outcome.values() if one.obligation.side == "short"]
+            kept = {one.account: -one.quantity for one in shorts}
+            kept |= self.outcomes.undecided(series, only)
+        for account in sorted(held):
+            self.positions.keep_in_delivery(series, account, kept.get(account, 0))
 
 
-def _due_of(delivery: Delivery, side: Side) -> int:
-    return delivery.premium_due or (delivery.long_due if side.is_long else delivery.short_due)
+def _closed_in_cash(owed: Owed) -> int:
+    """What it does to the position."""
+    obligation = owed.obligation
+    return -obligation.quantity if obligation.side == "long" else obligation.quantity
 
 
-def _option_kind(side: Side) -> ObligationKind:
-    return "exercise" if side.is_long else "assignment"
-
-
-def _outcome(side: Side) -> ObligationStatus:
-    if side.failed:
-        return "defaulted"
-    return "counterparty_defaulted" if side.other_failed else "performed"
+def _delivered(owed: Owed) -> int:
+    return owed.obligation.units_to_give if owed.closed_at else 0

@@ -8,6 +8,7 @@ from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
 from processors.market.state.listings import Listings
 from processors.market.state.model import Product, Series
+from schemas.stored import TradeRow
 
 
 @dataclass
@@ -28,6 +29,19 @@ class Auctions:
             self.listings.change(series, auction_price=price)
             self.end(series)
             self.rates.restate(series)
+
+    def note_mark(self, series: Series, *, time: int, price: int, volume: int | None) -> None:
+        """A brokerage does not see the auction's trades, but a mark with volume shows one."""
+        if volume:
+            self.note_trade(series, time=time, price=price)
+
+    def follow_cancel(self, series: Series, standing: list[TradeRow]) -> None:
+        """The base price is then the first of the trades that still stand."""
+        if series.row.auction_price and not series.row.daily:
+            self.listings.change(series, auction_price=0, awaits_auction=True)
+            self.rates.restate(series)
+            for trade in standing:
+                self.note_trade(series, time=trade.time, price=trade.price)
 
     def end(self, series: Series) -> None:
         """The series has a base price now. A daily price is one too."""

@@ -1,4 +1,4 @@
-"""A series' daily price: ours from its tape at the settle time, or the exchange's official one."""
+"""A series' daily price: ours from its tape at the settle time, or the exchange's."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,14 +8,14 @@ from processors.market.pricing.auctions import Auctions
 from processors.market.pricing.futures_margin import FuturesMargin
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
-from processors.market.state.dedup import check_not_stale
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series
+from processors.market.state.prices import Marks
 from processors.market.state.trades import Trades
 from processors.outbox import Outbox
-from schemas.events import OfficialPrice
 from schemas.messages import Settlement
+from schemas.stored import Daily
 
 
 @dataclass
@@ -23,6 +23,7 @@ class DailyPrices:
     clock: MarketClock
     listings: Listings
     trades: Trades
+    marks: Marks
     journal: Journal
     outbox: Outbox
     rates: Rates
@@ -32,21 +33,29 @@ class DailyPrices:
 
     def settle(self, series: Series) -> None:
         """Call at the series' settle time."""
-        row, volume = series.row, series.tape.volume
+        row, volume, mark, now = (
+            series.row,
+            series.tape.volume,
+            series.exchange_mark,
+            self.clock.now,
+        )
         is_last = row.last_day <= self.clock.today
-        source: Literal["tape", "carried", "official"] = "tape" if volume else "carried"
-        price = series.tape.price(series.product.daily_window) if volume else row.daily
+        price, source = series.price_to_settle()
+        priced_at = row.priced_at or row.daily_at or now if source == "carried" else now
+        if mark is not None and source == "mark":
+            priced_at = mark.time
         if row.official:
             self.report_mismatch(series, official=row.official, ours=price)
-            price, source = row.official, "official"
+            price, source, priced_at = row.official, "official", now
         if is_last and series.is_future and not price:
             price = row.first_trade or row.opening_price  # delivery needs some price
         self.trades.clear_tape(series)
+        self.marks.remove(series)
         self.journal.settle(series.id)
         if not price:
             return
-        self.listings.change(series, daily=price, daily_at=self.clock.now, official=0)
-        self.auctions.end(series)
+        self.set(series, Daily(now, price, is_settlement=True))
+        self.listings.change(series, daily_at=now, priced_at=priced_at)
         self.rates.restate(series)
         time, date = self.clock.stamp()
         kind: Literal["daily", "final"] = "final" if is_last else "daily"
@@ -62,43 +71,30 @@ class DailyPrices:
             )
         )
 
-    def on_official_price(self, event: OfficialPrice) -> None:
-        series = self.listings.open_at(event.symbol, event.time)
-        row, product = series.row, series.product
-        # A figure timed after the last close is that day's, even if it comes after the settle time.
-        settled_close = product.row.closed_at if row.daily_at == product.settled_at else 0
-        resized_at = row.resizes[-1].time if row.resizes else 0
-        changed_at = max(row.official_at, settled_close, resized_at)
-        check_not_stale(event.time, changed_at, f"the daily price of {series.symbol}")
-        self.clock.accept(event.time)
-        self.rates.activate(series)
-        self.listings.change(series, official_at=event.time)
-        if self._awaits_settle_time(series):
-            self.listings.change(series, official=event.price)
-            return
-        if settled_close:
-            self.report_mismatch(series, official=event.price, ours=series.row.daily)
-        self._replace(series, event.price)
+    def replace(self, series: Series, price: int, time: int) -> None:
+        """Equity follows at once, and cash at the next settlement."""
+        self.set(series, Daily(time, price, is_settlement=False))
+        if series.is_future:
+            self.futures_margin.use_first_prices(series.product)
+        self.rates.restate(series)
 
-    def _awaits_settle_time(self, series: Series) -> bool:
-        session = series.product.session
-        if session is None:
-            return False
-        close = session.last_close if series.row.last_day == self.clock.today else session.close
-        return close <= self.clock.now < session.settle
+    def set(self, series: Series, daily: Daily) -> None:
+        """A future keeps its daily prices back to the horizon, for statements that come late."""
+        row, dailies = series.row, list(series.row.dailies)
+        if series.is_future:
+            if row.daily and not dailies:  # from a release that kept none
+                dailies = [Daily(row.daily_at, row.daily, is_settlement=True)]
+            horizon = self.clock.horizon
+            old = [n for n, one in enumerate(dailies) if one.is_settlement and one.time < horizon]
+            dailies = [*dailies[old[-1] if old else 0 :], daily]
+        self.listings.change(series, daily=daily.price, official=0, dailies=tuple(dailies))
+        self.auctions.end(series)
 
     def release_official_prices(self) -> None:
         """A price whose settle time was called off must not override the next day's tape."""
         for series in self.listings.all():
             if series.row.official:
-                self._replace(series, series.row.official)
-
-    def _replace(self, series: Series, price: int) -> None:
-        self.listings.change(series, daily=price, official=0)
-        self.auctions.end(series)
-        if series.is_future:
-            self.futures_margin.use_first_prices(series.product)
-        self.rates.restate(series)
+                self.replace(series, series.row.official, self.clock.now)
 
     def report_mismatch(self, series: Series, *, official: int, ours: int) -> None:
         if ours and official != ours:

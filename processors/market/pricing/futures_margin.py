@@ -7,7 +7,7 @@ from processors.market.alerts.alerts import Alerts
 from processors.market.pricing.rates import Rates, formula_margin
 from processors.market.state.clock import MarketClock
 from processors.market.state.dedup import LastChanges, margin_key
-from processors.market.state.model import Product
+from processors.market.state.model import Product, Series
 from processors.market.state.products import Products
 from schemas.events import OfficialMargin
 from schemas.listing import product_name
@@ -48,11 +48,33 @@ class FuturesMargin:
         """Until a product first settles, the formula applies at once, to the prices there are."""
         if product.row.has_settled:
             return
-        rows = [series.row for series in product.series.values()]
-        prices = [row.daily or row.first_trade for row in rows if row.daily or row.first_trade]
-        prices = prices or [row.opening_price for row in rows if row.opening_price]
-        if prices:
-            self._change(product, mean=Mean(total=sum(prices), count=len(prices)))
+        listed = list(product.series.values())
+        first = {one.id: one.row.daily or one.row.first_trade for one in listed}
+        if not any(first.values()):
+            first = {one.id: one.mark or one.row.opening_price for one in listed}
+        first = {id: price for id, price in sorted(first.items()) if price}
+        mean = Mean(total=sum(first.values()), count=len(first)) if first else None
+        if (mean, tuple(first.items())) != (product.row.mean, product.row.first_prices):
+            self._change(product, mean=mean, first_prices=tuple(first.items()))
+
+    def rests_on_first_prices(self, product: Product) -> bool:
+        return product.row.mean is None or not product.row.mean.day
+
+    def follow_first_price(self, series: Series, *, old: int, new: int) -> None:
+        """Call when its first trade or its opening price changes. A price of 0 is none.
+
+        After the first settlement the margin stays, but for a price in it that proves wrong.
+        """
+        product = series.product
+        mean, first = product.row.mean, dict(product.row.first_prices)
+        if not product.row.has_settled:
+            self.use_first_prices(product)
+        elif mean is not None and not mean.day and first.get(series.id) == old:
+            # With no price left in it, the margin stays as it is until one takes the place.
+            first[series.id] = new
+            prices = [price for price in first.values() if price]
+            mean = Mean(total=sum(prices), count=len(prices)) if prices else mean
+            self._change(product, mean=mean, first_prices=tuple(first.items()))
 
     def schedule(self, product: Product, daily_prices: list[int]) -> None:
         """Today's mean applies from the open of the second business day after."""

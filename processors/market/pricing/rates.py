@@ -6,10 +6,11 @@ The ledgers hear of every change, through the journal. The rates topic gets the 
 from dataclasses import dataclass, field
 
 from processors.calendar import Calendar
+from processors.market.alerts.stale_marks import StaleMarks
 from processors.market.state.clock import MarketClock
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
-from processors.market.state.model import Product, Series
+from processors.market.state.model import Product, Series, Underlying
 from processors.market.state.underlyings import Underlyings
 from processors.outbox import Outbox
 from schemas.journal import ProductTerms, SeriesTerms
@@ -27,14 +28,16 @@ class Rates:
     listings: Listings
     journal: Journal
     outbox: Outbox
+    stale_marks: StaleMarks
     _due: list[Series] = field(default_factory=list)
+    _journaled_prices: dict[str, int] = field(default_factory=dict)
     _journaled_products: dict[str, ProductTerms] = field(default_factory=dict)
 
     def follow_tape(self, series: Series) -> None:
         """Call after a trade joins or leaves the series' tape. Sends the live price."""
         tape, window = series.tape, series.product.live_window
         if not tape.volume:
-            self.set_mark(series, series.row.daily)
+            self.follow_mark(series)
             return
         value, volume = tape.mean(window)
         price = window.rounded(value, volume)
@@ -50,7 +53,23 @@ class Rates:
                 precise_price=four_decimals(value, volume) if series.is_future else None,
             )
         )
-        self.set_mark(series, price)
+        self.set_mark(series, series.exchange_price() or price)
+
+    def follow_mark(self, series: Series) -> None:
+        """Its mark is the exchange's, or else our live price, or else its last daily price."""
+        tape, window = series.tape, series.product.live_window
+        ours = tape.price(window) if tape.volume else series.row.daily
+        self.set_mark(series, series.exchange_price() or ours)
+
+    def follow_underlying(self, underlying: Underlying) -> None:
+        """Call after a change to its price, and when that may have grown old."""
+        price = underlying.price
+        self.underlyings.set_old(underlying, 0 < underlying.row.priced_at < self.clock.old_before)
+        if price and underlying.options and price != self._journaled_prices.get(underlying.key):
+            self._journaled_prices[underlying.key] = price
+            self.journal.price(underlying.key, price)
+        for series in underlying.options:
+            self.reprice(series)
 
     def set_mark(self, series: Series, mark: int) -> None:
         """Marks and margins are not stored: a restart works them out from the tape and the rows."""
@@ -70,11 +89,14 @@ class Rates:
             initial, required = series.product.formula.option(
                 series.is_call, strike=series.strike, size=series.size, spot=spot, mark=series.mark
             )
-            estimated = not spot or not series.mark
+            estimated = not spot or not series.mark or series.underlying.is_old
+            self.stale_marks.follow(series)
         if estimated != series.estimated:
             series.estimated = estimated
             self._journal_terms(series)
         if required != series.required or series.mark != series.journaled_mark:
+            if series.required and not required and self.listings.is_latest(series):
+                self.outbox.delisted.append(series.symbol)  # its only price was cancelled
             series.required, series.journaled_mark = required, series.mark
             self.journal.quote(series.id, required=required, mark=series.mark)
         elif initial == series.initial:
@@ -87,8 +109,7 @@ class Rates:
         if series.dormant:
             return
         series.lower_limit, series.upper_limit = _price_limits(series)
-        tape, window = series.tape, series.product.live_window
-        self.set_mark(series, tape.price(window) if tape.volume else series.row.daily)
+        self.follow_mark(series)
         self._journal_terms(series)
         self._note_due(series)
 
@@ -105,6 +126,8 @@ class Rates:
             self.underlyings.change(series.underlying, name=row.underlying)
         self.listings.change(series, dormant=False, awaits_auction=awaits_auction)
         self.restate(series)
+        if len(series.underlying.options) == 1:  # the ledgers have yet to hear of its price
+            self.follow_underlying(series.underlying)
 
     def journal_product(self, product: Product) -> None:
         """Call after a change to the product's terms or session, and at its open."""

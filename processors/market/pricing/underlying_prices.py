@@ -2,47 +2,81 @@
 
 from dataclasses import dataclass
 
-from msgspec.structs import replace
-
+from processors.market.alerts.alerts import Alerts
 from processors.market.alerts.timed_alerts import TimedAlerts
+from processors.market.pricing.plausibility import Plausibility
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
-from processors.market.state.deliveries import Deliveries
-from processors.market.state.listings import Listings
 from processors.market.state.model import Underlying
+from processors.market.state.prices import TakenPrices
 from processors.market.state.underlyings import Underlyings
 from schemas.events import UnderlyingPrice
+from schemas.stored import TakenPrice, UnderlyingRow
+from schemas.text import fold
+from schemas.times import MINUTE, at, iso
 
 
 @dataclass
 class UnderlyingPrices:
     clock: MarketClock
     underlyings: Underlyings
-    listings: Listings
-    deliveries: Deliveries
+    taken_prices: TakenPrices
     rates: Rates
+    plausibility: Plausibility
+    alerts: Alerts
     timed_alerts: TimedAlerts
 
-    def on_price(self, event: UnderlyingPrice) -> None:
-        time, price = event.time, event.price
-        self.underlyings.check_room(event.underlying)
+    def on_price(self, event: UnderlyingPrice) -> Underlying | None:
+        """Returns its underlying, unless it is a repeat."""
+        time, price, is_close = event.time, event.price, event.close
+        taken = TakenPrice("close" if is_close else "price", fold(event.underlying), time, price)
+        known, outranked_at = self.underlyings.find(event.underlying), 0
+        if known is None:
+            self.underlyings.check_room(event.underlying)
+        else:
+            outranked_at = self._outranked_at(known.row, time, is_close)
+            if (outranked_at or time <= known.row.priced_at) and self.taken_prices.has(taken):
+                return None
+            if not event.confirmed:
+                self.plausibility.check_underlying(known, time, price)
         self.clock.accept(time)
         underlying = self.underlyings.find_or_add(event.underlying)
-        if time < underlying.row.priced_at:
-            return
-        is_first = not underlying.price
-        self.underlyings.change(underlying, price=price, priced_at=time)
-        for series in underlying.options:
-            self.rates.reprice(series)
-        if is_first:
-            self.timed_alerts.check_price(underlying)
-        if event.close:
-            self._note_close(underlying, time=time, price=price)
+        self.taken_prices.add(taken)
+        if not outranked_at:
+            self._use(underlying, time=time, price=price, is_close=is_close)
+        elif abs(outranked_at - time) > MINUTE:
+            self._report_ignored(underlying.row, event, outranked_at)
+        return underlying
 
-    def _note_close(self, underlying: Underlying, *, time: int, price: int) -> None:
-        self.underlyings.change(underlying, close=price, closed_at=time)
-        # A close can come after the last settle time, and still before the obligations close.
-        for delivery in self.deliveries.all():
-            series = self.listings.by_id[delivery.series]
-            if series.underlying is underlying and series.row.last_day == self.clock.day(time):
-                self.deliveries.put(replace(delivery, spot=price))
+    def _outranked_at(self, row: UnderlyingRow, time: int, is_close: bool) -> int:
+        """The time of the price, close or corporate action that outranks this one, or 0."""
+        if time < row.adjusted_at:
+            return max(row.adjusted_at, row.priced_at)
+        if is_close:
+            if time < row.closed_at:
+                return row.closed_at
+            return row.priced_at if row.priced_at >= at(self.clock.day(time) + 1) else 0
+        if row.closed_at > row.adjusted_at and row.closed_at >= self.clock.start_of_day(time):
+            return row.closed_at
+        return row.priced_at if time < row.priced_at else 0
+
+    def _use(self, underlying: Underlying, *, time: int, price: int, is_close: bool) -> None:
+        was_unknown = not underlying.price or underlying.is_old
+        self.underlyings.change(
+            underlying, price=price, priced_at=max(time, underlying.row.priced_at)
+        )
+        if is_close:
+            self.underlyings.change(underlying, close=price, closed_at=time)
+        self.rates.follow_underlying(underlying)
+        if was_unknown or underlying.is_old:
+            self.timed_alerts.check_price(underlying)
+
+    def _report_ignored(self, row: UnderlyingRow, event: UnderlyingPrice, other: int) -> None:
+        if event.close and self.clock.day(other) > self.clock.day(event.time):
+            return  # it still counts as its own date's close
+        what = "the close" if other == row.closed_at else "a price or corporate action"
+        message = (
+            f"{row.name}'s price of {event.price:,} at {iso(event.time)} was ignored, because "
+            f"{what} of {iso(other)} outranks it. If that is wrongly timed, check the sender's clock"
+        )
+        self.alerts.send("price_ignored", row.name, message, underlying=row.name)

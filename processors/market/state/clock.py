@@ -26,6 +26,7 @@ class MarketClock:
         # The horizon is where memory of past events starts. A repeat before it could not be told.
         self.horizon_day = head.horizon_day
         self.horizon = 0
+        self.old_before = 0  # a price timed before this is old
         self._store = store
         self._calendar = calendar
         self._rulebook = rulebook
@@ -60,6 +61,11 @@ class MarketClock:
         self._set_day()
         self.horizon_day = self.horizon_on(self.today)
         self.horizon = at(self.horizon_day)
+        self.old_before = self.old_before_on(self.today)
+
+    def old_before_on(self, day: int) -> int:
+        days = self._rulebook.current.clearing.old_price_days
+        return at(self._calendar.business_days_before(day, days))
 
     def _set_day(self) -> None:
         day = self.today = day_of(self.now)
@@ -72,6 +78,9 @@ class MarketClock:
 
     def day(self, time: int) -> int:
         return self.today if self.day_start <= time < self.day_end else day_of(time)
+
+    def start_of_day(self, time: int) -> int:
+        return self.day_start if self.day_start <= time < self.day_end else at(day_of(time))
 
     def stamp(self) -> tuple[str, str]:
         """A message's `time` and `jalali_date`."""

@@ -18,21 +18,29 @@ _DAYS: Final = 1_000_000  # a key's row is digest * _DAYS + day
 _REDRIVEN_DAYS: Final = 366
 
 
+def digest_of(content: object) -> int:
+    digest = blake2b(json.encode(content, order="sorted"), digest_size=5).digest()
+    return int.from_bytes(digest, "big")
+
+
+def _name(type: str, account: str, id: str) -> str:
+    return f"{type}\t{account}\t{id}"
+
+
 class EventKey:
     """Names an event that has an id of its own, and has a digest of its content."""
 
     def __init__(self, event: Event, id: str, account: str = "") -> None:
         self.time = event.time
         self.id = id
-        self.name = f"{event.__struct_config__.tag}\t{account}\t{id}"
+        self.name = _name(str(event.__struct_config__.tag), account, id)
         # Unset fields are left out, so that a field added later does not change a stored digest.
         content = {
             name: fold(value) if name in ("symbol", "underlying") else value
             for name, value in asdict(event).items()
             if value
         }
-        digest = blake2b(json.encode(content, order="sorted"), digest_size=5).digest()
-        self.digest = int.from_bytes(digest, "big")
+        self.digest = digest_of(content)
 
 
 class EventKeys:
@@ -53,6 +61,12 @@ class EventKeys:
             return False
         raise Refusal("conflict", f"{quoted(key.id)} was used by an event with other content", "id")
 
+    def has(self, type: str, account: str, id: str) -> bool:
+        return _name(type, account, id) in self._table.rows
+
+    def accounts(self) -> set[str]:
+        return {name.split("\t")[1] for name in self._table.rows} - {""}
+
     def remember(self, key: EventKey) -> None:
         clock = self._clock
         day = clock.today if key.time < clock.horizon else clock.day(key.time)
@@ -72,8 +86,11 @@ class LastChanges:
     def __init__(self, store: Store) -> None:
         self._table: Table[int] = Table(store, "last_changes", int)
 
+    def of(self, key: str) -> int:
+        return self._table.rows.get(key, 0)
+
     def check_not_stale(self, key: str, time: int, what: str) -> None:
-        check_not_stale(time, self._table.rows.get(key, 0), what)
+        check_not_stale(time, self.of(key), what)
 
     def note(self, key: str, time: int) -> None:
         self._table.put(key, time)
@@ -90,6 +107,10 @@ def account_key(account: str) -> str:
 
 def holding_key(underlying: str, account: str) -> str:
     return f"holding\t{underlying}\t{account}"
+
+
+def delivery_key(underlying: str, account: str) -> str:
+    return f"delivery\t{underlying}\t{account}"
 
 
 def margin_key(product: str) -> str:

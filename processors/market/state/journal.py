@@ -5,17 +5,20 @@ from typing import Any, Final
 from msgspec import Raw, json
 
 from processors.table import Store
-from schemas.events import AccountKind
+from schemas.events import AccountKind, CallDecision
 from schemas.journal import (
     AnyPosting,
+    Balance,
     Batch,
     Change,
     Classify,
+    Decide,
     Deliver,
     Deposit,
     Fill,
     Oblige,
     Pledge,
+    Stated,
     Step,
     partition_of,
 )
@@ -39,7 +42,8 @@ def _as_list(items: bytearray) -> Any:
 class Journal:
     """What is written belongs to the step in hand, until `end_step`."""
 
-    def __init__(self, store: Store, partitions: int, batches: int) -> None:
+    def __init__(self, store: Store, partitions: int, batches: int, in_snapshot: bool) -> None:
+        self.in_snapshot = in_snapshot  # the step in hand has prices, and waits for more
         self.partitions = partitions
         self.batches = batches
         self._store = store
@@ -48,6 +52,7 @@ class Journal:
         self._quotes: list[int] = []
         self._changes: list[Change] = []
         self._settled: list[int] = []
+        self._prices: dict[str, int] | None = None
         self._posted = False
         self._is_open = False  # the ledgers have been told to expect more
         self._clock = 0
@@ -62,6 +67,12 @@ class Journal:
         quotes.append(series)
         quotes.append(required)
         quotes.append(mark)
+
+    def price(self, underlying: str, price: int) -> None:
+        self._store.check_unlocked()
+        if self._prices is None:
+            self._prices = {}
+        self._prices[underlying] = price
 
     def change(self, change: Change) -> None:
         self._store.check_unlocked()
@@ -81,8 +92,37 @@ class Journal:
         fill = Fill(self._step, account, series=series, quantity=quantity, price=price, cash=cash)
         self._post(fill, partition)
 
-    def deposit(self, account: str, *, amount: int) -> None:
-        self._post(Deposit(self._step, account, amount))
+    def deposit(self, account: str, *, amount: int, reverses: str | None = None) -> None:
+        self._post(Deposit(self._step, account, amount, reverses))
+
+    def statement(
+        self,
+        account: str,
+        *,
+        time: int,
+        is_first: bool,
+        differences: list[str],
+        holdings: dict[str, int] | None,
+        newer_holdings: list[str],
+    ) -> None:
+        self._post(
+            Stated(
+                self._step,
+                account,
+                time=time,
+                is_first=is_first,
+                differences=differences,
+                holdings=holdings,
+                newer_holdings=newer_holdings,
+            )
+        )
+
+    def balance(self, account: str, *, cash: int, costs: dict[int, int]) -> None:
+        self._post(Balance(self._step, account, cash=cash, costs=costs))
+
+    def decide(self, event: CallDecision) -> None:
+        time, due, by, note = event.time, event.due, event.by, event.note
+        self._post(Decide(self._step, event.account, time=time, due=due, by=by, note=note))
 
     def classify(self, account: str, kind: AccountKind) -> None:
         self._post(Classify(self._step, account, kind))
@@ -90,8 +130,8 @@ class Journal:
     def pledge(self, account: str, underlying: str, units: int) -> None:
         self._post(Pledge(self._step, account, underlying, units))
 
-    def deliver(self, account: str, series: int, contracts: int) -> None:
-        self._post(Deliver(self._step, account, series, contracts))
+    def deliver(self, account: str, series: int, *, contracts: int, time: int) -> None:
+        self._post(Deliver(self._step, account, series, contracts, time))
 
     def oblige(self, obligation: Obligation) -> None:
         self._post(Oblige(self._step, obligation.account, obligation))
@@ -110,11 +150,17 @@ class Journal:
         if not self._sent_ms:
             self._sent_ms = sent_ms
 
+    def hold_step(self) -> bool:
+        """Keep the step in hand for the next event of a snapshot. One that moved money must end."""
+        self.in_snapshot = not self._posted and not self._settled
+        return self.in_snapshot
+
     def end_step(self, time: int, cause: str, id: str | None, subject: str | None) -> None:
-        if self._changes or self._settled:
-            settled = self._settled or None
-            step = Step(time, cause, id, subject, self._quotes, self._changes, settled)
-            self._changes, self._settled = [], []
+        self.in_snapshot = False
+        if self._changes or self._settled or self._prices is not None:
+            changes, settled = self._changes or None, self._settled or None
+            step = Step(time, cause, id, subject, self._quotes, changes, settled, self._prices)
+            self._changes, self._settled, self._prices = [], [], None
         elif self._posted or self._quotes:
             step = Step(time, cause, id, subject, self._quotes)
         else:

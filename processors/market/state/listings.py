@@ -77,6 +77,16 @@ class Listings:
             raise expired(series.symbol, day_of(series.symbol_since))
         return series
 
+    def at(self, symbol: str, time: int) -> Series:
+        """Like `listed`, but gives the series that had the symbol then, if that is still known."""
+        series = self.listed(symbol)
+        if time >= series.symbol_since:
+            return series
+        earlier = [one for one in self.all() if one.key == series.key and one.symbol_since <= time]
+        if not earlier:
+            raise expired(series.symbol, day_of(series.symbol_since))
+        return earlier[-1]
+
     def add(self, listing: Instrument) -> Series:
         """The new series is dormant. It takes its symbol over from an expired one."""
         old = self.find(listing.symbol)

@@ -9,7 +9,9 @@ from processors.calendar import Session
 from processors.margin import Formula
 from processors.tape import Tape, Window
 from schemas.journal import SeriesTerms
-from schemas.stored import ProductRow, SeriesRow, UnderlyingRow
+from schemas.messages import Source
+from schemas.numbers import round_half_up
+from schemas.stored import MarkRow, ProductRow, Rank, SeriesRow, UnderlyingRow
 from schemas.terms import Terms
 
 Lots = list[tuple[int, int, int]]  # the time, serial and contracts of each, oldest first
@@ -23,6 +25,7 @@ class Product:
         self.row = row
         self.settled_at = row.settled_at
         self.session: Session | None = None  # today's
+        self.settles = (0, 0)  # the settle times of today's or the next session, and the one after
         self.series: dict[int, Series] = {}  # the open ones, kept by `Listings`
         self.set_terms(terms)
 
@@ -41,6 +44,14 @@ class Product:
             [limit.contracts for limit in terms.position_limits.values()] or [0]
         )
 
+    def next_settle(self, now: int) -> int:
+        return self.settles[0] if self.settles[0] > now else self.settles[1]
+
+    def fee_on(self, value: int) -> int:
+        if not self.fee_numerator:
+            return 0
+        return round_half_up(value * self.fee_numerator, self.fee_denominator)
+
 
 class Underlying:
     """Written by `Underlyings`, but for `options` and `shorts`."""
@@ -49,12 +60,17 @@ class Underlying:
         self.key = key  # its folded name
         self.row = row
         self.price = row.price
+        self.is_old = False  # its price is, and so the margins that use it are estimates
         self.options: list[Series] = []  # the open ones, kept by `Listings`
         self.shorts = 0  # contracts over those options, kept by `Positions`
 
     def closing_price(self, day_start: int) -> int:
         """That day's latest price flagged `close`, else the latest price. 0 if there is none."""
         return self.row.close if self.row.closed_at >= day_start else self.price
+
+    def closing_rank(self, day_start: int) -> Rank:
+        row = self.row
+        return (True, row.closed_at) if row.closed_at >= day_start else (False, row.priced_at)
 
 
 class Series:
@@ -83,6 +99,9 @@ class Series:
         # Written by `Trades`.
         self.tape = Tape()
 
+        # Written by `Marks`.
+        self.exchange_mark: MarkRow | None = None
+
         # Written by `Positions`.
         self.positions: dict[str, NetPosition] = {}
         self.longs = 0
@@ -98,11 +117,45 @@ class Series:
         self.journaled_mark = 0
         self.journaled_terms: SeriesTerms | None = None
         self.rate_due = False
+        self.is_mark_doubted = False
 
     def held_by(self, account: str) -> int:
         """Contracts, negative for short."""
         position = self.positions.get(account)
         return 0 if position is None else position.quantity
+
+    def size_at(self, time: int) -> int:
+        """A trade is made in the size from before the capital increases since."""
+        for resize in self.row.resizes:
+            if time < resize.time:
+                return resize.old_size
+        return self.size
+
+    def exchange_price(self) -> int:
+        """The exchange's mark. It is 0 if there is none, or our own tape has more volume."""
+        mark = self.exchange_mark
+        if mark is None or (mark.volume is not None and mark.volume < self.tape.volume):
+            return 0
+        return mark.price
+
+    def price_to_settle(self) -> tuple[int, Source]:
+        """What its daily price would be now, with no official one."""
+        if self.exchange_price():
+            return self.exchange_price(), "mark"
+        if self.tape.volume:
+            return self.tape.price(self.product.daily_window), "tape"
+        return self.row.daily, "carried"
+
+    def daily_at(self, time: int) -> tuple[int, int]:
+        """A future's last daily price as of that time, and when its gains last moved to cash."""
+        row, price, settled_at = self.row, 0, 0
+        if not row.dailies:
+            return row.daily, row.daily_at
+        for daily in row.dailies:
+            if daily.time <= time:
+                price = daily.price
+                settled_at = daily.time if daily.is_settlement else settled_at
+        return price, settled_at
 
 
 @mypyc_attr(acyclic=True)

@@ -44,6 +44,8 @@ class Products:
         is_changed = terms != product.terms
         product.set_terms(terms)
         product.session = self._calendar.session(product.name, self._clock.today)
+        session = self._calendar.on_or_after(product.name, self._clock.today)
+        product.settles = session.settle, self._calendar.after(product.name, session.day).settle
         return is_changed
 
     def _attach(self, name: str) -> Product:

@@ -10,7 +10,7 @@ _INDIVIDUAL: Final = Profile("individual", extended_limit=False)
 
 class Profiles:
     def __init__(self, store: Store) -> None:
-        self._table: Table[Profile] = Table(store, "profiles", Profile)
+        self._table: Table[Profile] = Table(store, "profiles", Profile, for_queries=True)
 
     def of(self, account: str) -> Profile:
         return self._table.rows.get(account, _INDIVIDUAL)

@@ -1,4 +1,4 @@
-"""Exercises, notices, assignments and defaults that wait for a series' settle time."""
+"""Exercises, notices, assignments and defaults. They are kept as long as their series."""
 
 from collections.abc import Iterable
 
@@ -20,15 +20,9 @@ class Requests:
     def accounts(self, series: Series) -> list[str]:
         return sorted(self._accounts.get(series.id, ()))
 
-    def in_order(self, series: Series, kind: str, settlement: str) -> list[tuple[str, Request]]:
-        """Every account's requests of one kind, in the order in which they were accepted."""
-        found = [
-            (account, request)
-            for account in self.accounts(series)
-            for request in self.of(series, account)
-            if request.kind == kind and request.settlement == settlement
-        ]
-        return sorted(found, key=lambda one: one[1].serial)
+    def by_account(self, series: Series, only: str | None = None) -> dict[str, tuple[Request, ...]]:
+        accounts = self.accounts(series) if only is None else [only]
+        return {account: self.of(series, account) for account in accounts}
 
     def add(self, series: Series, account: str, request: Request) -> None:
         self.replace(series, account, [*self.of(series, account), request])
@@ -43,6 +37,10 @@ class Requests:
             self._accounts[series.id].remove(account)
             if not self._accounts[series.id]:
                 del self._accounts[series.id]
+
+    def forget_series(self, series: Series) -> None:
+        for account in self.accounts(series):
+            self.replace(series, account, [])
 
     def _restore(self) -> None:
         for key in self._table.rows:

@@ -1,22 +1,24 @@
-"""The trades back to the horizon, for repeats, second sides and cancels, and each series' tape.
+"""The trades back to the horizon, and each series' tape.
 
 A tape holds the trades that have not been settled. It is not stored, but built from these.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Final, NamedTuple
 
-from msgspec import Raw
+import msgspec
 from msgspec.structs import replace
 
 from processors.market.state.clock import MarketClock
-from processors.market.state.listings import Listings, expired
+from processors.market.state.day_log import DayLog, DayLogs
+from processors.market.state.listings import Listings
 from processors.market.state.model import Series
-from processors.market.state.trade_day import TradeDay
-from processors.table import BaseTable, Store, Table
+from processors.table import Store, Table
 from processors.tape import Print, Tape
-from schemas.stored import KeyedRow, TradeRow
+from schemas.stored import TradeRow
 from schemas.times import day_of
+
+decode_page: Final = msgspec.json.Decoder(list[TradeRow]).decode
 
 
 class KnownTrade(NamedTuple):
@@ -25,54 +27,125 @@ class KnownTrade(NamedTuple):
     arrival: int
 
 
-class Trades(BaseTable):
+class _Ids:
+    """One day's rows by folded symbol and id. Nearly every trade has one, so this is kept small."""
+
+    def __init__(self, log: DayLog[TradeRow] | None) -> None:
+        self._first: dict[str, dict[object, int]] = {}
+        self._others: dict[int, list[int]] = {}  # by the arrival of the first
+        if log is not None:
+            for arrival, trade in enumerate(log.rows()):
+                self.add(trade.symbol, trade.id, arrival)
+
+    def add(self, key: str, id: str, arrival: int) -> None:
+        ids = self._first.get(key)
+        if ids is None:
+            ids = self._first[key] = {}
+        first = ids.setdefault(_short(id), arrival)
+        if first != arrival:
+            self._others.setdefault(first, []).append(arrival)
+
+    def first(self, key: str, id: str) -> int:
+        """-1 if there is no such trade."""
+        ids = self._first.get(key)
+        return -1 if ids is None else ids.get(_short(id), -1)
+
+    def all(self, key: str, id: str) -> list[int]:
+        first = self.first(key, id)
+        return [] if first < 0 else [first, *self._others.get(first, [])]
+
+
+def _short(id: str) -> object:
+    """Most ids are running numbers. As ints they take less room, and neighbours stay close."""
+    return int(id) if id.isdigit() and id.isascii() and not id.startswith("0") else id
+
+
+def _sides(trade: TradeRow) -> list[object]:
+    return [account for account in (trade.buyer, trade.seller) if account is not None]
+
+
+class Trades:
     def __init__(self, store: Store, clock: MarketClock, listings: Listings) -> None:
-        super().__init__(store, "trades", for_queries=True)
+        self._store = store
         self._clock = clock
         self._listings = listings
-        self._days: dict[int, TradeDay] = {}
-        self._forgotten: list[str] = []
+        self._logs: DayLogs[TradeRow] = DayLogs(
+            store, "trades", clock, list[TradeRow], _sides, for_queries=True
+        )
+        self._ids: dict[int, _Ids] = {}
         # A day past the horizon that a redriven trade joined, and the day on which it did.
         self._redriven: Table[int] = Table(store, "redriven_days", int)
 
-    def days(self) -> list[int]:
-        return sorted(self._days)
+    def days(self, since: int = 0) -> list[int]:
+        return self._logs.days(since)
 
-    def find(self, day: int, key: str, id: str) -> KnownTrade | None:
+    def is_known(self, day: int, key: str, id: str) -> bool:
         """`key` is the folded symbol."""
-        trades = self._days.get(day)
-        if trades is None:
-            return None
-        arrival = trades.arrival(key, id)
-        return None if arrival < 0 else KnownTrade(trades.trade(arrival), day, arrival)
+        return day in self._logs.by_day and self._ids_of(day).first(key, id) >= 0
 
-    def open_series_of(self, trade: TradeRow, symbol: str, time: int) -> Series:
-        """Refuses a trade whose series has expired, even if its symbol has been listed again."""
-        series = self._listings.open_at(symbol, time)
-        if series.id != trade.series:
-            old = self._listings.by_id.get(trade.series)
-            raise expired(series.symbol, old.row.last_day if old else self._clock.day(trade.time))
-        return series
+    def find(self, day: int, key: str, id: str) -> list[KnownTrade]:
+        """Every row with that symbol, date and id, in the order of their arrival."""
+        log = self._logs.by_day.get(day)
+        if log is None:
+            return []
+        return [KnownTrade(log.row(one), day, one) for one in self._ids_of(day).all(key, id)]
+
+    def of_account(self, account: str, since: int) -> list[TradeRow]:
+        found = [one for day in self.days(since) for one in self._logs.find(day, account)]
+        return [trade for trade in found if trade.time >= since and not trade.is_copy]
+
+    def of_series(self, ids: set[int], since: int = 0) -> list[KnownTrade]:
+        """By day and arrival. It reads every trade since then, so it is for rare corrections."""
+        return [
+            KnownTrade(trade, day, arrival)
+            for day in self.days(since)
+            for arrival, trade in enumerate(self._logs.by_day[day].rows())
+            if trade.series in ids and trade.time >= since and not trade.is_copy
+        ]
 
     def add(self, day: int, key: str, id: str, trade: TradeRow) -> int:
         """Returns its place in the day's order of arrival."""
-        self._store.check_unlocked()
         if day < self._clock.horizon_day:
             self._redriven.put(str(day), self._clock.today)  # keeps that day as long as today
-        return self._day(day).add(key, id, trade)
+        ids = self._ids_of(day)
+        arrival = self._logs.add(day, trade)
+        ids.add(key, id, arrival)
+        return arrival
 
     def change(self, known: KnownTrade, **fields: object) -> TradeRow:
         """Store new values for fields of its row."""
         self._store.check_unlocked()
-        trade = replace(known.row, **fields)
-        self._days[known.day].replace(known.arrival, trade)
+        log = self._logs.by_day[known.day]
+        trade = replace(log.row(known.arrival), **fields)
+        log.replace(known.arrival, trade)
         return trade
+
+    def _ids_of(self, day: int) -> _Ids:
+        ids = self._ids.get(day)
+        if ids is None:
+            ids = self._ids[day] = _Ids(self._logs.by_day.get(day))
+        return ids
+
+    def forget_old(self) -> None:
+        """A tape can outlast the horizon while its exchange is closed, and keeps its trades."""
+        tapes = [series.tape for series in self._listings.all() if series.tape.volume]
+        starts = [tape.prints[0].time for tape in tapes]
+        unsettled = day_of(min(starts)) if starts else self._clock.today
+        redriven, horizon_day = self._redriven.rows, self._clock.horizon_day
+        self._logs.forget_old(
+            but=lambda day: day >= unsettled or redriven.get(str(day), 0) >= horizon_day
+        )
+        for day in [day for day in redriven if int(day) not in self._logs.by_day]:
+            self._redriven.delete(day)
+        self._ids = {}
+
+    # Tapes.
 
     def add_to_tape(self, series: Series, trade: Print) -> None:
         series.tape.add(trade)
 
-    def remove_from_tape(self, series: Series, known: KnownTrade) -> None:
-        series.tape.remove(print_of(known.row, known.arrival))
+    def remove_from_tape(self, series: Series, trade: Print) -> None:
+        series.tape.remove(trade)
 
     def clear_tape(self, series: Series) -> None:
         series.tape = Tape()
@@ -82,69 +155,30 @@ class Trades(BaseTable):
         prints, series.tape = series.tape.prints, Tape()
         for old in prints:
             day = self._clock.day(old.time)
-            trade = self._days[day].trade(old.arrival)
+            trade = self._logs.by_day[day].row(old.arrival)
             if old.time <= until:
                 known = KnownTrade(trade, day, old.arrival)
                 trade = self.change(known, adjusted_price=adjusted(old.price))
             series.tape.add(print_of(trade, old.arrival))
 
-    def forget_old(self) -> None:
-        """A tape can outlast the horizon while its exchange is closed, and keeps its trades."""
-        tapes = [series.tape for series in self._listings.all() if series.tape.volume]
-        starts = [tape.prints[0].time for tape in tapes]
-        unsettled = day_of(min(starts)) if starts else self._clock.today
-        for day, trades in list(self._days.items()):
-            redriven = self._redriven.rows.get(str(day), 0)
-            if max(day, redriven) >= self._clock.horizon_day or day >= unsettled:
-                trades.release_memory()
-                continue
-            self._forgotten += [f"{day}:{page}" for page in range(trades.pages())]
-            self._redriven.delete(str(day))
-            del self._days[day]
-
-    def _day(self, day: int) -> TradeDay:
-        trades = self._days.get(day)
-        if trades is None:
-            trades = self._days[day] = TradeDay()
-        return trades
-
-    def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
-        for key, raw in rows.items():
-            day, page = key.split(":")
-            self._day(int(day)).load_page(int(page), raw)
-        yield from self._restore_tapes()
-
-    def _restore_tapes(self) -> Iterator[None]:
-        listed = self._listings.all()
+    def build_tapes(self, listed: list[Series]) -> Iterator[None]:
+        """For series whose tapes are empty: after a restore, or when they open again."""
         open_series = {one.id: one for one in listed if not one.dormant and not one.expired}
-        starts = [series.product.settled_at for series in open_series.values()]
-        for day in self.days():
-            if not starts or day < day_of(min(starts)):
-                continue
-            for arrival, trade in enumerate(self._days[day].trades()):
+        if not open_series:
+            return
+        start = min([series.product.settled_at for series in open_series.values()])
+        for day in self.days(start):
+            for arrival, trade in enumerate(self._logs.by_day[day].rows()):
                 series = open_series.get(trade.series)
                 if series is not None and is_on_tape(series, trade):
                     series.tape.add(print_of(trade, arrival))
                 if arrival % 50_000 == 0:
                     yield
 
-    def take_changes(self) -> dict[str, object]:
-        rows: dict[str, object] = dict.fromkeys(self._forgotten)
-        self._forgotten = []
-        for day, trades in self._days.items():
-            for page in trades.take_changed_pages():
-                rows[f"{day}:{page}"] = trades.page(page)
-        return rows
-
-    def sweep(self) -> Iterator[KeyedRow]:
-        for day, trades in list(self._days.items()):
-            for page in range(trades.pages()):
-                if self._days.get(day) is trades:
-                    yield self.name, f"{day}:{page}", trades.page(page)
-
 
 def is_on_tape(series: Series, trade: TradeRow) -> bool:
-    return not trade.cancelled and trade.time >= series.product.settled_at
+    stands = not trade.cancelled and not trade.is_copy
+    return stands and not series.expired and trade.time >= series.product.settled_at
 
 
 def print_of(trade: TradeRow, arrival: int) -> Print:

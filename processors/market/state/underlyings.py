@@ -42,6 +42,9 @@ class Underlyings:
         self._table.put(underlying.key, row)
         underlying.row, underlying.price = row, row.price
 
+    def set_old(self, underlying: Underlying, is_old: bool) -> None:
+        underlying.is_old = is_old
+
     def _restore(self) -> None:
         for key, row in self._table.rows.items():
             self._by_key[key] = Underlying(key, row)

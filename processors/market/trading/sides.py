@@ -1,50 +1,54 @@
-"""Books a trade to its buyer and its seller, or takes it back."""
+"""Books a trade to its buyer and its seller."""
 
 from dataclasses import dataclass
 
 from processors.market.alerts.surveillance import Surveillance
+from processors.market.booking.bookings import Bookings
+from processors.market.state.entries import entries_of
 from processors.market.state.model import Series
 from processors.market.state.positions import Positions
+from schemas.stored import Entry, TradeRow
 
 
 @dataclass
 class Sides:
     positions: Positions
+    bookings: Bookings
     surveillance: Surveillance
 
-    def book(
-        self,
-        series: Series,
-        *,
-        buyer: str | None,
-        seller: str | None,
-        quantity: int,
-        price: int,
-        size: int,
-        fee: int,
-        time: int,
-        undoes: int = 0,
-    ) -> None:
-        """Each side pays `fee`, and an option's premium moves at once.
-
-        A cancel gives the quantity and the fee negated, and the trade's time as `undoes`.
-        """
+    def book(self, series: Series, trade: TradeRow) -> None:
+        time = trade.time
+        if not self.bookings.is_on_time(time):
+            self.book_entries(series, [(one, 0) for one in entries_of(trade, series.is_future)])
+            return
+        # The same as `book_entries` does, without the making of entries.
         positions, surveillance = self.positions, self.surveillance
-        premium = 0 if series.is_future else price * quantity * size
+        buyer, seller, quantity, price = trade.buyer, trade.seller, trade.quantity, trade.price
+        premium, fee = 0 if series.is_future else price * quantity * trade.size, trade.fee
         bought = sold = None
         if buyer is not None:
             bought, cash = positions.of(series, buyer), -premium - fee
             surveillance.check_not_before_position(series, bought, time)
-            positions.fill(
-                series, bought, change=quantity, price=price, cash=cash, time=time, undoes=undoes
-            )
+            positions.fill(series, bought, change=quantity, price=price, cash=cash, time=time)
         if seller is not None:
             sold, cash = positions.of(series, seller), premium - fee
             surveillance.check_not_before_position(series, sold, time)
-            positions.fill(
-                series, sold, change=-quantity, price=price, cash=cash, time=time, undoes=undoes
-            )
+            positions.fill(series, sold, change=-quantity, price=price, cash=cash, time=time)
         if bought is not None and bought is not sold:
             surveillance.check_position(series, bought, quantity)
         if sold is not None and bought is not sold:
             surveillance.check_position(series, sold, -quantity)
+
+    def book_entries(self, series: Series, entries: list[tuple[Entry, int]]) -> None:
+        """Each comes with 0 if it is the trade's own, and with the trade's time if it is not."""
+        before = {entry.account: series.held_by(entry.account) for entry, _ in entries}
+        for entry, undoes in entries:
+            position = series.positions.get(entry.account)
+            is_stated = self.bookings.stated_after(entry.account, series, entry.time)
+            if position is not None and not is_stated:
+                self.surveillance.check_not_before_position(series, position, entry.time)
+            self.bookings.book(entry, is_trade=not undoes, undoes=undoes)
+        for account, held in before.items():
+            if series.held_by(account) != held:
+                position = series.positions[account]
+                self.surveillance.check_position(series, position, position.quantity - held)

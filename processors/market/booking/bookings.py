@@ -1,0 +1,163 @@
+"""Posts an entry to its account, but for the part that a statement has in it already."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from processors.market.alerts.alerts import Alerts
+from processors.market.booking.balances import Balances
+from processors.market.state.deliveries import Deliveries
+from processors.market.state.entries import Entries
+from processors.market.state.journal import Journal
+from processors.market.state.listings import Listings, expired
+from processors.market.state.model import Series
+from processors.market.state.positions import Positions
+from processors.market.state.statements import Statements
+from schemas.events import Method
+from schemas.stored import Entry
+from schemas.times import iso
+
+
+class LateChange(NamedTuple):
+    """To a position that an expiry or a cash day was settled on. `Expiry` takes these up."""
+
+    series: Series
+    method: Method
+    account: str
+    quantity: int
+    time: int
+    undoes: int
+
+
+@dataclass
+class Bookings:
+    listings: Listings
+    positions: Positions
+    entries: Entries
+    statements: Statements
+    deliveries: Deliveries
+    journal: Journal
+    balances: Balances
+    alerts: Alerts
+    late_changes: list[LateChange] = field(default_factory=list)  # of the event in hand
+
+    def series_at(self, symbol: str, time: int) -> Series:
+        """The series that was open under this symbol then. It may have expired since."""
+        series = self.listings.at(symbol, time)
+        if time >= series.last_settle:
+            raise expired(series.symbol, series.row.last_day)
+        if series.expired:
+            self.check_can_change(series)
+        return series
+
+    def check_can_change(self, series: Series) -> None:
+        delivery = self.deliveries.of(series)
+        if series.expired and (delivery is None or delivery.is_fixed):
+            raise expired(series.symbol, series.row.last_day)
+
+    def is_on_time(self, time: int) -> bool:
+        """True if no statement and no expiry came after this time, as for nearly every trade."""
+        return time > self.statements.latest and time >= self.deliveries.latest_settle
+
+    def stated_after(self, account: str, series: Series, time: int) -> int:
+        """The time of the first statement that has a position of that time in it, or 0."""
+        for stated_at in self.statements.of(account).positions_at:
+            if time < stated_at < series.last_settle:
+                return stated_at
+        return 0
+
+    def book(
+        self,
+        entry: Entry,
+        *,
+        is_trade: bool = False,
+        is_outcome: bool = False,
+        undoes: int = 0,
+        reverses: str | None = None,
+    ) -> None:
+        """A trade is its own entry. `undoes` is the time of a trade that the entry takes back."""
+        account, time = entry.account, entry.time
+        stated = self.statements.of(account)
+        self._record(entry, is_trade, is_tie=time in (stated.time, stated.cash_at))
+        is_in_cash = time < stated.cash_at
+        if not entry.series:
+            if is_in_cash and entry.cash:
+                self.report_in_statement(account, time)
+            self.journal.deposit(account, amount=0 if is_in_cash else entry.cash, reverses=reverses)
+            return
+        series = self.listings.by_id[entry.series]
+        stated_at = self.stated_after(account, series, time) if entry.quantity else 0
+        if stated_at or is_in_cash:
+            self.report_in_statement(account, time)
+        if not is_outcome:
+            self._change_cash_day(series, entry, stated_at, undoes)
+        if stated_at:
+            entry = self._without_contracts(series, entry, stated_at)
+        if is_in_cash and series.is_future and (not stated_at or stated.cash_at < stated_at):
+            self.balances.work_out_later(account)  # some of its gain is in the statement's cash
+        self._post(series, entry, undoes, moves_cash=not is_in_cash)
+
+    def correct(self, series: Series, entry: Entry, settled_price: int = 0) -> None:
+        """For a statement's own change. With a price, a future's gain up to it goes to cash."""
+        self.entries.add(entry)
+        self._change_cash_day(series, entry, 0, 0)
+        if settled_price:
+            gain = entry.quantity * (settled_price - entry.price) * series.size
+            entry = replace(entry, price=settled_price, cash=gain)
+        self._post(series, entry, 0, moves_cash=True)
+
+    def report_in_statement(self, account: str, time: int) -> None:
+        message = (
+            f"An event of {iso(time)} for {account} came after a later statement, and counts as "
+            "being in it. If it was not, send a corrected statement"
+        )
+        self.alerts.send("already_in_statement", account, message, account=account)
+
+    def _record(self, entry: Entry, is_trade: bool, is_tie: bool) -> None:
+        """What has a statement's very time and comes after it stays on top of it."""
+        if is_tie and is_trade:
+            self.entries.add(undone(entry, entry.time))
+        if is_tie or not is_trade:
+            self.entries.add(replace(entry, time=entry.time + 1) if is_tie else entry)
+
+    def _without_contracts(self, series: Series, entry: Entry, stated_at: int) -> Entry:
+        """The statement brought these contracts, a future's at its daily price then."""
+        carried = series.daily_at(stated_at)[0] or entry.price
+        self.entries.add(replace(undone(entry, stated_at), price=carried, cash=0))
+        gain = entry.quantity * (carried - entry.price) * series.size if series.is_future else 0
+        return replace(entry, quantity=0, cash=entry.cash + gain)
+
+    def _change_cash_day(self, series: Series, entry: Entry, stated_at: int, undoes: int) -> None:
+        cash_day = self.deliveries.cash_day_of(series)
+        if cash_day is None or not entry.quantity:
+            return
+        if (undoes or entry.time) < cash_day.settled_at and not 0 < stated_at < cash_day.settled_at:
+            self._change_late(series, "cash", entry, undoes)
+
+    def _change_late(self, series: Series, method: Method, entry: Entry, undoes: int) -> None:
+        change = LateChange(series, method, entry.account, entry.quantity, entry.time, undoes)
+        self.late_changes.append(change)
+
+    def _post(self, series: Series, entry: Entry, undoes: int, moves_cash: bool) -> None:
+        account, quantity, price, cash = entry.account, entry.quantity, entry.price, entry.cash
+        if series.expired and quantity:
+            self._change_late(series, "physical", entry, undoes)
+            if series.is_future:  # no settlement follows the last
+                cash += quantity * (series.row.daily - price) * series.size
+        cash = cash if moves_cash else 0
+        if series.expired or not (quantity or entry.is_position):
+            self.journal.deposit(account, amount=cash)
+            return
+        position, time = self.positions.of(series, account), entry.time
+        if entry.is_position:
+            self.positions.set(series, position, change=quantity, price=price, time=time)
+        else:
+            self.positions.fill(
+                series, position, change=quantity, price=price, cash=cash, time=time, undoes=undoes
+            )
+
+
+def undone(entry: Entry, time: int) -> Entry:
+    """The entry that takes this one back at that time."""
+    return replace(entry, time=time, quantity=-entry.quantity, cash=-entry.cash)
