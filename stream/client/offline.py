@@ -27,7 +27,7 @@ class ReplayedBook:
     ) -> None:
         self.refused = 0
         engine = Engine(rulebook)
-        with open_notes(files) as notes:
+        with open_notes(options.inputs(files)) as notes:
             now = NEVER if allow_future else lambda: time.time_ns() // 1000
             records = read_files(files, now=now, options=options, notes=notes)
             while batch := list(islice(records, _BATCH)):

@@ -32,12 +32,12 @@ AllowFuture = Annotated[
 def source_of(
     files: list[str] | None, http: str | None, config: Config, options: Reading, allow_future: bool
 ) -> "DaemonClient | ReplayedBook":
-    if files and http:
-        raise SetupError("give either files or --http, not both")
-    if files:
+    if files or options.statements:
+        if http:
+            raise SetupError("give either files or --http, not both")
         from stream.client.offline import ReplayedBook
 
-        return ReplayedBook(files, options, config.rulebook, allow_future)
+        return ReplayedBook(files or [], options, config.rulebook, allow_future)
     if options != Reading() or allow_future:
         raise SetupError("a flag for reading files is given, but no file")
     from stream.client.remote import DaemonClient

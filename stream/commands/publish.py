@@ -10,11 +10,13 @@ from stream.files import options as reading
 
 
 def command(
-    files: reading.Files,
+    files: reading.Files = None,
     kafka: Kafka = None,
     prefix: Prefix = None,
     config: ConfigFile = None,
     overrides: Overrides = None,
+    statements: reading.Statements = None,
+    separate: reading.Separate = False,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
     date: reading.Date = None,
@@ -39,7 +41,10 @@ def command(
         type=type,
         columns=column,
         date_order=date_order,
+        statements=statements,
+        separate=separate,
     )
+    inputs = options.inputs(files)
     refused = 0
 
     def reported(records: Iterator[Record]) -> Iterator[Record]:
@@ -51,8 +56,10 @@ def command(
             yield record
 
     advice = "Some events may have been sent. Publish the same files again: repeats have no effect"
-    with open_notes(files) as notes:
-        read = read_files(files, now=lambda: time.time_ns() // 1000, options=options, notes=notes)
+    with open_notes(inputs) as notes:
+        read = read_files(
+            files or [], now=lambda: time.time_ns() // 1000, options=options, notes=notes
+        )
         sent = run_once(settings, lambda k, topics: publish(k, topics, reported(read)), advice)
     note = f", of which the daemon will refuse at least {refused:,}" if refused else ""
     print(f"Sent {sent:,} records{note}.", file=sys.stderr)

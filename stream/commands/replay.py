@@ -15,7 +15,7 @@ from stream.files import options as flags
 
 
 def command(
-    files: flags.Files,
+    files: flags.Files = None,
     as_json: AsJson = False,
     report: Annotated[
         Path | None,
@@ -24,6 +24,8 @@ def command(
     show_all: Annotated[
         bool, typer.Option("--all", help="Show every row, and not only the first of a table.")
     ] = False,
+    statements: flags.Statements = None,
+    separate: flags.Separate = False,
     date: flags.Date = None,
     symbol: flags.Symbol = None,
     event_type: flags.EventType = None,
@@ -43,6 +45,7 @@ def command(
     from schemas.messages import Output, Reject
     from stream.files.notes import open_notes
     from stream.files.reading import read_files
+    from stream.files.unused_prices import remark_on_unused_prices
     from stream.reports import backoffice, replayed
     from stream.reports.day import Day
 
@@ -54,12 +57,15 @@ def command(
         type=event_type,
         columns=columns,
         date_order=date_order,
+        statements=statements,
+        separate=separate,
     )
+    inputs = options.inputs(files)
     engine = Engine(configure(config).rulebook)
     if report is not None:
-        backoffice.check_target(report, files)
+        backoffice.check_target(report, inputs)
     day, encoder = Day(keeps_rows=report is not None or not as_json), msgspec.json.Encoder()
-    is_live = "-" in files
+    is_live = "-" in inputs
 
     def send(messages: list[Output]) -> None:
         for index, message in enumerate(messages):
@@ -71,12 +77,13 @@ def command(
             if is_live:
                 sys.stdout.buffer.flush()
 
-    with open_notes(files, prints_meanwhile=as_json) as notes:
+    with open_notes(inputs, prints_meanwhile=as_json) as notes:
         now = NEVER if allow_future else lambda: time.time_ns() // 1000
-        for record in read_files(files, now=now, options=options, notes=notes):
+        for record in read_files(files or [], now=now, options=options, notes=notes):
             day.events += 1
             send(engine.process([record]))
         send(engine.refresh())
+        remark_on_unused_prices(engine.market, notes)
     if not as_json:
         replayed.show(day, notes, show_all)
     if report is not None:

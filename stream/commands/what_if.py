@@ -40,6 +40,8 @@ def command(
     ] = 100,
     http: asking.Http = None,
     as_json: AsJson = False,
+    statements: flags.Statements = None,
+    separate: flags.Separate = False,
     date: flags.Date = None,
     symbol: flags.Symbol = None,
     event_type: flags.EventType = None,
@@ -60,6 +62,8 @@ def command(
         type=event_type,
         columns=columns,
         date_order=date_order,
+        statements=statements,
+        separate=separate,
     )
     source = asking.source_of(files, http, configure(config, http=http), options, allow_future)
     asking.answer(source, lambda: source.what_if(question), as_json)

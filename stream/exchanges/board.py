@@ -107,11 +107,11 @@ def _update(
             row = FieldReader.of_object(data)
             if name == _FUTURES and data.get("Expired") is not True:
                 with context.row(f"{place}, future {data.get('ContractCode')}"):
-                    _add(board, place, _future(row, context))
+                    _add(board, place, _future(row, board.day, context))
             for side, right in _SIDES if name == _OPTIONS else ():
                 if code := data.get(f"{side}ContractCode"):
                     with context.row(f"{place}, option {code}"):
-                        _add(board, place, _option(row, side, right, context))
+                        _add(board, place, _option(row, side, right, board.day, context))
             if name in (_CERTIFICATES, _FUNDS):
                 with context.row(f"{place}, {data.get('Symbol')}"):
                     _add_spot(board, name, row, data)
@@ -133,7 +133,7 @@ def _add_spot(board: ImeBoard, name: str, row: FieldReader, data: dict[str, obje
         board.certificates[symbol] = fold(title), close, row.whole("Volume")
 
 
-def _future(row: FieldReader, context: ImportContext) -> PublishedQuote:
+def _future(row: FieldReader, day: int, context: ImportContext) -> PublishedQuote:
     symbol = row.text("ContractCode", needed=True)
     return PublishedQuote(
         symbol,
@@ -142,23 +142,56 @@ def _future(row: FieldReader, context: ImportContext) -> PublishedQuote:
         size=row.whole("ContractSize", needed=True, most=limits.SIZE),
         expiry=row.day("LastTradingDate", needed=True),
         price=row.whole("LastSettlementPrice"),
+        price_day=_day(row, "LastSettlementPriceDate"),
+        mark=row.rounded("TodayLiveSettlement") or row.whole("LastTradedPrice"),
+        volume=_volume(row, day, "TradeVolume", "TradesVolume"),
         open_interest=row.whole("OpenInterests"),
         initial=row.whole("InitialMargin", most=limits.AMOUNT),
         minimum=row.whole("MaintenanceMargin", most=limits.AMOUNT),
     )
 
 
-def _option(row: FieldReader, side: str, right: Right, context: ImportContext) -> PublishedQuote:
+def _option(
+    row: FieldReader, side: str, right: Right, day: int, context: ImportContext
+) -> PublishedQuote:
     symbol = row.text(f"{side}ContractCode", needed=True)
+    size = row.whole(f"{side}ContractSize", needed=True, most=limits.SIZE)
+    volume = _volume(row, day, f"{side}TradesVolume")
     return PublishedQuote(
         symbol,
         product_of(symbol, "option", context.rulebook),
         right=right,
         strike=row.whole("StrikePrice", needed=True),
-        size=row.whole(f"{side}ContractSize", needed=True, most=limits.SIZE),
+        size=size,
         expiry=row.day(f"{side}LastTradingPersianDate", needed=True),
         price=row.whole(f"{side}LastSettlementPrice"),
+        price_day=_day(row, f"{side}LastSettlementPricePersianDate"),
+        mark=_mean_price(row, side, volume * size),
+        volume=volume,
         open_interest=row.whole(f"{side}OpenInterests"),
         initial=row.whole(f"{side}InitialMargin", most=limits.AMOUNT),
         required=row.whole(f"{side}RequiredMargin", most=limits.AMOUNT),
     )
+
+
+def _day(row: FieldReader, key: str) -> int:
+    with suppress(Refusal):  # a date that was never set has the year 1
+        return row.day(key)
+    return 0
+
+
+def _volume(row: FieldReader, day: int, *keys: str) -> int:
+    """The day's contracts. A row that was last updated on an earlier day shows that day's."""
+    if 0 < _day(row, "LastUpdate") < day:
+        return 0
+    return next((volume for key in keys if (volume := row.whole(key))), 0)
+
+
+def _mean_price(row: FieldReader, side: str, units: int) -> int:
+    """An option settles at the mean of its trades. The board gives their value in thousands."""
+    value = row.rounded(f"{side}TradesValue", most=limits.AMOUNT) * 1000
+    mean = round_half_up(value, units) if units else 0
+    low, high = row.whole(f"{side}LowTradedPrice"), row.whole(f"{side}HighTradedPrice")
+    if not mean:
+        return row.whole(f"{side}LastTradedPrice")
+    return min(max(mean, low), high or mean)  # which undoes the rounding of a small value

@@ -37,7 +37,7 @@ class RecognisedPart:
             for header, row in self.part.rows:
                 yield f"{self.part.name}, row {row.line}", header, row
             return
-        shapes = Shapes(self.part.name, context.options)
+        shapes = Shapes(self.part.name, context.options, context.notes.say)
         for place, data in self.objects(context):
             yield place, shapes.header(1, data), as_row(1, data)
 
@@ -67,7 +67,7 @@ def _of_keys(name: str, data: dict[str, object], context: ImportContext) -> Form
         return "board"
     if "lval30_UA" in data:
         return "market watch"
-    return _of_columns(Shapes(name, context.options).header(1, data))
+    return _of_columns(Shapes(name, context.options, context.notes.say).header(1, data))
 
 
 def _of_columns(header: Header) -> Format | None:
@@ -76,6 +76,8 @@ def _of_columns(header: Header) -> Format | None:
         return "margins"
     if {"symbol", "strike", "expiry", "underlying"} <= fields:
         return "chain"
+    if {"last_price", "close_price"} <= header.fields:
+        return None  # a list of prices, whose volumes are no trades
     if "price" in fields and fields & {"quantity", "volume"} and fields & {"time", "date"}:
         return "trades"
     return None

@@ -3,23 +3,24 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
+from operator import itemgetter
 
 from processors.calendar import Calendar
 from schemas.events import Instrument
 from schemas.listing import complete
 from schemas.refusal import Refusal, SetupError
 from schemas.text import fold
-from schemas.times import SECOND, Stamp, at, day_of, iso, iso_date, jalali
-from stream.exchanges.board import ImeBoard, read_board
+from schemas.times import SECOND, Stamp, at, day_of, iso_date, jalali
+from stream.exchanges.board import read_board
+from stream.exchanges.board_day import BoardDay
 from stream.exchanges.context import ImportContext
 from stream.exchanges.formats import RecognisedPart
 from stream.exchanges.products import advice
 from stream.exchanges.quotes import PublishedQuote
 from stream.exchanges.tse import Chain, read_chain, read_market_watch
-from stream.files.reading import records_of
+from stream.exchanges.writing import Event, event_of, snapshot
+from stream.files.parts import records_of
 from stream.files.trades import collect
-
-Event = dict[str, object]
 
 
 def events_of(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
@@ -37,10 +38,6 @@ def events_of(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
         f"{found.part.name} is not a trade list, an option chain, TSETMC's option market watch or "
         "IME's board. `tazmin replay` reads balances, positions and events as they are"
     )
-
-
-def _event(kind: str, time: int, **fields: object) -> Event:
-    return {"type": kind, "time": iso(time)} | {k: v for k, v in fields.items() if v}
 
 
 def _of_trades(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
@@ -72,16 +69,35 @@ def _of_chain(chain: Chain, context: ImportContext) -> Iterator[Event]:
         price = context.prices.get(fold(name), quote.underlying_price)
         if price and (first := spots.setdefault(fold(name), (name, price))[1]) != price:
             context.notes.say(f"{name} has several prices in the file; the first is {first:,}")
-    for name, price in spots.values():
-        yield _event("price", time, underlying=name, price=price)
-    yield from _listings(quotes, time)
+    events = [
+        event_of("price", time, underlying=name, price=price) for name, price in spots.values()
+    ]
+    for quote in quotes:
+        events += [_listing(quote, time), *_prices_in_chain(quote, time, calendar)]
+    yield from snapshot(events)
     yield from _open_interest(quotes, time)
+
+
+def _prices_in_chain(quote: PublishedQuote, time: int, calendar: Calendar) -> Iterator[Event]:
+    """While a day's trading goes on, the close of a series that has traded is only a mark."""
+    session = calendar.session(quote.product or "", day_of(time))
+    is_trading = session is not None and session.open <= time < session.settle
+    if is_trading:  # each trade is of one contract at least
+        volume = quote.trades if quote.volume is None else quote.volume
+    else:  # a chain that has only a date stands for all of that day
+        volume = (quote.volume or 0) if session is not None and time == at(session.day) else 0
+    is_mark = volume != 0
+    official = quote.previous_price if is_mark else quote.price
+    if official and not (is_mark and official == 1):  # 1 stood there before the first trade
+        yield event_of("official_price", time, symbol=quote.symbol, price=official)
+    if is_mark and quote.price:
+        yield event_of("mark", time, symbol=quote.symbol, price=quote.price, volume=volume)
 
 
 def _of_board(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
     """The board's settlement prices and margins hold from before the open, so they start the day.
 
-    Its volumes and live prices sum up trades that it does not show, and become nothing.
+    What each frame then changes is one snapshot, of the underlyings' prices and the series' marks.
     """
     products = context.rulebook.products
     options = [t.terms[-1] for t in products.values() if t.terms[-1].kind == "option"]
@@ -89,39 +105,32 @@ def _of_board(found: RecognisedPart, context: ImportContext) -> Iterator[Event]:
     context.check_prices(set(underlyings))
     calendar, lacking = Calendar(context.rulebook, {}), dict[str, PublishedQuote]()
     for _, states in groupby(read_board(found, context), key=lambda board: board.day):
-        board, moves = _follow(states, underlyings, context)
+        followed = BoardDay(underlyings, calendar, context)
+        for board in states:
+            followed.take(board)
         start = at(board.day)
         lacking |= {key: quote for key, (_, quote) in board.quotes.items() if not quote.product}
         known = [(place, quote) for place, quote in board.quotes.values() if quote.product]
         quotes = _listable(known, start, calendar, context)
-        yield from _futures_margins(quotes, start, context)
+        events = list(_futures_margins(quotes, start, context))
         for name in underlyings:
             # With no price to start the day, a position would be judged on an estimate.
-            first = next((price for _, moved, price in moves if moved == name), 0)
-            before = board.funds.get(fold(name), (0, 0))[1] or first
+            before = board.funds.get(fold(name), (0, 0))[1] or followed.first_spots.get(name, 0)
             if price := context.prices.get(fold(name), before):
-                yield _event("price", start, underlying=name, price=price)
-        yield from _listings(quotes, start)
-        for time, name, price in moves:
-            yield _event("price", time, underlying=name, price=price)
+                events.append(event_of("price", start, underlying=name, price=price))
+        for quote in quotes:
+            events.append(_listing(quote, start))
+            if price := followed.settled_before.get(quote.symbol, 0):
+                events.append(event_of("official_price", start, symbol=quote.symbol, price=price))
+        yield from snapshot(events)
+        listed = {None, *(quote.symbol for quote in quotes)}
+        moves = [move for move in followed.moves if move[2].get("symbol") in listed]
+        for _, same in groupby(sorted(moves, key=itemgetter(0, 1)), key=itemgetter(0, 1)):
+            yield from snapshot([event for _, _, event in same])
         still_open = [quote for quote in quotes if not _has_expired(quote, board.time, calendar)]
         yield from _open_interest(still_open, board.time)
     for line in advice(lacking.values()):
         context.notes.write(line)
-
-
-def _follow(
-    states: Iterable[ImeBoard], underlyings: dict[str, str], context: ImportContext
-) -> tuple[ImeBoard, list[tuple[int, str, int]]]:
-    """The day's last board, and each move of an underlying on the way."""
-    moves, last = [], dict[str, int]()
-    for board in states:
-        for name, prefix in underlyings.items():
-            price = 0 if fold(name) in context.prices else board.spot(name, prefix)
-            if price and price != last.get(name):
-                last[name] = price
-                moves.append((board.time, name, price))
-    return board, moves
 
 
 def _futures_margins(
@@ -135,7 +144,7 @@ def _futures_margins(
     for product, margins in published.items():
         if len(margins) > 1:
             context.notes.say(f"{product} has several margins on the board; the highest is taken")
-        yield _event("official_margin", time, product=product, initial=max(margins))
+        yield event_of("official_margin", time, product=product, initial=max(margins))
 
 
 def _has_expired(quote: PublishedQuote, time: int, calendar: Calendar) -> bool:
@@ -174,25 +183,22 @@ def _listable(
     return list(quotes.values())
 
 
-def _listings(quotes: list[PublishedQuote], time: int) -> Iterator[Event]:
-    for quote in quotes:
-        yield _event(
-            "instrument",
-            time,
-            symbol=quote.symbol,
-            product=quote.product,
-            expiry=iso_date(quote.expiry),
-            right=quote.right,
-            strike=quote.strike,
-            size=quote.size,
-            underlying=quote.underlying,
-            first_day=quote.first_day and iso_date(quote.first_day),
-        )
-        if quote.price:
-            yield _event("official_price", time, symbol=quote.symbol, price=quote.price)
+def _listing(quote: PublishedQuote, time: int) -> Event:
+    return event_of(
+        "instrument",
+        time,
+        symbol=quote.symbol,
+        product=quote.product,
+        expiry=iso_date(quote.expiry),
+        right=quote.right,
+        strike=quote.strike,
+        size=quote.size,
+        underlying=quote.underlying,
+        first_day=quote.first_day and iso_date(quote.first_day),
+    )
 
 
 def _open_interest(quotes: list[PublishedQuote], time: int) -> Iterator[Event]:
     for quote in quotes:
         if quote.open_interest:
-            yield _event("open_interest", time, symbol=quote.symbol, quantity=quote.open_interest)
+            yield event_of("open_interest", time, symbol=quote.symbol, quantity=quote.open_interest)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Decimal
 from typing import TypeVar
 
 from schemas import limits
@@ -33,7 +34,12 @@ class PublishedQuote:
     first_day: int = 0
     underlying: str | None = None
     underlying_price: int = 0
-    price: int = 0
+    price: int = 0  # a chain's close, or a board's last settlement price
+    price_day: int = 0  # the day that a settlement price is of
+    previous_price: int = 0  # the close of the day before
+    mark: int = 0  # the running price of the day's trades
+    volume: int | None = None  # the market's contracts that day
+    trades: int | None = None  # their number
     open_interest: int = 0
     initial: int = 0
     required: int = 0
@@ -60,7 +66,7 @@ class FieldReader:
             if field not in header.columns:
                 return f"a column for `{field}`", None
             index = header.use(field)
-            return header.label(index), row.cells[index] if index < len(row.cells) else None
+            return header.label(index), row.cell(index)
 
         return cls(find, date_order)
 
@@ -86,6 +92,24 @@ class FieldReader:
             return number
 
         return self._read(key, parse, needed) or 0
+
+    def count(self, key: str) -> int | None:
+        """As `whole`, but tells a published 0 from no figure."""
+        return self.whole(key) if self.has(key) else None
+
+    def rounded(self, key: str, *, most: int = limits.PRICE) -> int:
+        """A figure that is published with decimals, to the nearest whole number."""
+
+        def parse(value: object) -> int:
+            try:
+                number = Decimal(str(value))
+                if 0 <= number <= most:
+                    return int(number.to_integral_value(ROUND_HALF_UP))
+            except ArithmeticError:
+                pass
+            raise Refusal("invalid_field", f"{quoted(value)} is not a number from 0 to {most:,}")
+
+        return self._read(key, parse, needed=False) or 0
 
     def text(self, key: str, *, needed: bool = False) -> str:
         return self._read(key, parse_symbol, needed) or ""

@@ -11,6 +11,7 @@ from stream.exchanges.formats import RecognisedPart
 from stream.exchanges.quotes import FieldReader, PublishedQuote
 
 PRODUCT = "tse-option"
+_VOLUMES = ("day_volume", "volume", "quantity")
 _SIDES: tuple[tuple[str, Right], ...] = (("_C", "call"), ("_P", "put"))
 
 
@@ -49,6 +50,9 @@ def read_chain(found: RecognisedPart, context: ImportContext) -> Chain:
                 underlying=cells.text("underlying", needed=True),
                 underlying_price=cells.whole("underlying_price"),
                 price=_price(close, open_interest=open_interest, trades=cells.whole("trade_count")),
+                previous_price=cells.whole("previous_price"),
+                volume=cells.count(next((f for f in _VOLUMES if f in header.columns), "volume")),
+                trades=cells.count("trade_count"),
                 open_interest=open_interest,
             )
             if cells.has("date"):
@@ -82,6 +86,9 @@ def read_market_watch(found: RecognisedPart, context: ImportContext) -> Chain:
                     price=_price(
                         row.whole("pClosing" + side), open_interest=open_interest, trades=trades
                     ),
+                    previous_price=row.whole("priceYesterday" + side),
+                    volume=row.count("qTotTran5J" + side),
+                    trades=row.count("zTotTran" + side),
                     open_interest=open_interest,
                 )
                 chain.quotes.append((place, quote))

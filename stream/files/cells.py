@@ -1,12 +1,16 @@
 """Undoes what spreadsheets and locales do to a cell. What could mean two things is refused."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
+from typing import TypeVar
 
 from schemas.refusal import Refusal
 from schemas.text import clean, quoted
 from stream.files.rows import BadCell
+from stream.files.vocabulary import word
 
+T = TypeVar("T")
 _NOTHING = {"-", "--", "—", "–", "null", "NULL", "None", "nan", "NaN", "NA", "N/A", "n/a", "\\N"}
 _ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|#+)")
 _RIALS = re.compile(r"^(?:ریال|﷼|IRR)\s*|\s*(?:ریال|﷼|IRR|rials?)$", re.IGNORECASE)
@@ -20,10 +24,21 @@ _TIME_OF_DAY = re.compile(r"\d\d?:\d\d?(:\d\d?([.,٫]\d+)?)?\s*([AP]M)?\s*(Z|[+-
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}(?!\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})(?!\d)")
 _CLOCK_FIRST = re.compile(r"(\d\d?:[\d:.]+)[\s,،-]+(\d{4}[-/.]\d\d?[-/.]\d\d?)")
-_DAY_MONTH = re.compile(r"(?P<d>\d\d?)[- ](?P<m>[^\W\d]{2,})\.?[-, ]+(?P<y>\d{4})(?!\d)")
+_DAY_MONTH = re.compile(
+    r"(?:\D{0,5}شنبه|جمعه)?[ ,،]*"
+    r"(?P<d>\d\d?)[-/ ]?(?P<m>[^\W\d]\D{1,20}?)[-/,،. ]*(?P<y>\d{4})(?!\d)"
+)
 _MONTH_DAY = re.compile(r"(?P<m>[A-Za-z]{3,})\.? (?P<d>\d\d?),? (?P<y>\d{4})(?!\d)")
-_GREGORIAN = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_JALALI = ["فرو", "ارد", "خرد", "تیر", "مرد", "شهر", "مهر", "آبا", "آذر", "دی", "بهم", "اسف"]
+# How each month's name starts, with | between its spellings.
+_GREGORIAN = (
+    "jan|ژانویه feb|فوریه mar|مارس apr|اوریل may|مه$|می$ jun|ژوئن jul|ژوئیه|جولای aug|اوت|اگوست "
+    "sep|سپتامبر oct|اکتبر nov|نوامبر dec|دسامبر"
+)
+_JALALI = (
+    "فرو|far ارد|ord خرد|kho تیر|tir مرد|امرد|mor|amor شهر|sha مهر|meh ابا|aba اذر|aza "
+    "دی$|دیماه|de[iy]|day بهم|bah اسف|اسپ|esf"
+)
+_VOWEL_MARKS = re.compile("[\u064b-\u0652]")
 
 
 def _refuse(cause: str) -> Refusal:
@@ -45,6 +60,22 @@ def plain(cell: object) -> object:
     if text.startswith("#") and _ERROR.fullmatch(text):
         raise _refuse(f"holds the spreadsheet error {quoted(text)}")
     return None if not text or text in _NOTHING else text
+
+
+def has_figure(cell: object) -> bool:
+    """Whether the cell holds anything but nothing or zero, readable or not."""
+    try:
+        return plain(cell) not in (None, 0, "0")
+    except Refusal:
+        return True
+
+
+def in_field(field: str, read: Callable[[object], T], value: object) -> T:
+    """What `read` makes of the value. A Refusal names the field."""
+    try:
+        return read(value)
+    except Refusal as error:
+        raise Refusal(error.reason, error.message, field) from None
 
 
 def number(value: object) -> object:
@@ -100,12 +131,16 @@ def date(value: object, order: str | None) -> object:
             day, month = month, day
         return f"{year}-{month:02d}-{day:02d}{text[match.end() :]}"
     match = _DAY_MONTH.match(text) or _MONTH_DAY.match(text)
-    if match:
-        months, short = _JALALI if int(match["y"]) < 1700 else _GREGORIAN, match["m"][:3].lower()
-        if short in months:
-            month, day = months.index(short) + 1, int(match["d"])
-            return f"{match['y']}-{month:02d}-{day:02d}{text[match.end() :]}"
+    if match and (month := _month(match["m"], int(match["y"]))):
+        return f"{match['y']}-{month:02d}-{int(match['d']):02d}{text[match.end() :]}"
     return text
+
+
+def _month(name: str, year: int) -> int:
+    """The month's number, or 0 if the year's calendar has no such month."""
+    months = (_JALALI if year < 1700 else _GREGORIAN).split()
+    spelled = _VOWEL_MARKS.sub("", word(name))
+    return next((n for n, starts in enumerate(months, 1) if re.match(starts, spelled)), 0)
 
 
 def time_of_day(value: object) -> str | None:

@@ -89,6 +89,8 @@ def _wrapped(value: object) -> list[object] | None:
     """The rows of an object like {"tradeHistory": [...]}, which is not an event or a frame."""
     if not isinstance(value, dict) or value.keys() & {"time", "type", "M", "R"}:
         return None
+    if "account" in value and value.keys() & {"positions", "holdings"}:
+        return None  # a statement
     lists = [one for one in value.values() if isinstance(one, list)]
     return lists[0] if len(lists) == 1 and all(isinstance(r, dict) for r in lists[0]) else None
 

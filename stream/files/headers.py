@@ -9,9 +9,21 @@ from schemas.text import clean, quoted
 from stream.files.notes import Notes
 from stream.files.options import Reading
 from stream.files.rows import BadCell, SheetRow, column_letters
-from stream.files.vocabulary import COLUMNS, OTHER_UNITS, TOTALS, choice, field_of, word
+from stream.files.vocabulary import (
+    COLUMNS,
+    OTHER_UNITS,
+    TOTALS,
+    choice,
+    field_of,
+    is_last_price,
+    side_of,
+    word,
+)
 
 TITLE_ROWS = 50  # a header lies within so many rows of the top
+_BY_FLAG = -1  # the rank of a column that --column names
+_BY_CONTENT = 9  # of one that only its cells give away
+_FIGURE = re.compile(r"\d[\d,٬. ]*\d|[2-9]")
 _UTC = re.compile("utc|gmt", re.IGNORECASE)
 _LEADS = re.compile(r"[-(]?\d{1,3}")
 _FOLLOWS = re.compile(r"\d{3}(\.\d+)?\)?")
@@ -28,19 +40,29 @@ class Header:
         self, source: str, row: SheetRow, first: SheetRow, options: Reading, is_json: bool = False
     ) -> None:
         self.line = row.line
-        self.place = f"{source}, {'line' if is_json else 'row'} {row.line}: "
+        self.source = source
         self._is_json = is_json
+        self.place = f"{self.place_of(row)}: "
         self.titles = [" ".join(c.split()) if isinstance(c, str) else "" for c in row.cells]
         claims: dict[str, list[tuple[int, int]]] = {}
         for index, title in enumerate(self.titles):
             if found := _named(title, options):
-                sample = first.cells[index] if index < len(first.cells) else ""
-                claims.setdefault(_by_content(found[0], sample), []).append((found[1], index))
+                field = _by_content(found[0], first.cell(index))
+                rank = found[1] if found[0] in (field, "type", "position") else _BY_CONTENT
+                claims.setdefault(field, []).append((rank, index))
         self.columns = {field: min(ranked)[1] for field, ranked in claims.items()}
         self._rivals = {
             field: [index for rank, index in ranked if rank == min(ranked)[0]]
             for field, ranked in claims.items()
         }
+        #: The fields of the columns, and `last_price` if that is all that the `price` is.
+        self.fields = set(self.columns)
+        price = self.titles[self.columns["price"]] if "price" in self.columns else ""
+        if is_last_price(price) and _named(price, options) != ("price", _BY_FLAG):
+            self.fields.add("last_price")
+
+    def place_of(self, row: SheetRow) -> str:
+        return f"{self.source}, {'line' if self._is_json else 'row'} {row.line}"
 
     def label(self, index: int) -> str:
         title = quoted(self.titles[index])
@@ -69,9 +91,18 @@ class Header:
 
 def _by_content(field: str, sample: object) -> str:
     """Headers like "type" and "نوع" stand over several things, and the cells say which."""
+    if field in ("type", "position", "action", "status") and side_of(sample):
+        return "side"
     if field == "type":
-        return next((other for other in ("side", "kind", "right") if choice(other, sample)), field)
-    return "side" if field == "position" and choice("side", sample) else field
+        return next((other for other in ("kind", "right") if choice(other, sample)), field)
+    if field in ("close", "settlement") and _is_price(sample):
+        return "close_price"
+    return field
+
+
+def _is_price(sample: object) -> bool:
+    text = clean(str(sample))
+    return bool(_FIGURE.fullmatch(text)) and text not in ("0.0", "1.0")
 
 
 def _named(title: str, options: Reading) -> tuple[str, int] | None:
@@ -79,7 +110,7 @@ def _named(title: str, options: Reading) -> tuple[str, int] | None:
         if word(header) == word(title):
             if field and field not in COLUMNS:
                 raise SetupError(f"--column: {quoted(field)} is not one of {', '.join(COLUMNS)}")
-            return (field, -1) if field else None
+            return (field, _BY_FLAG) if field else None
     return field_of(title) if 0 < len(title) < 80 else None
 
 
@@ -117,7 +148,9 @@ def with_headers(
         elif filled and isinstance(filled[0], str) and word(filled[0][:20]) in TOTALS:
             notes.say(f"{source}, row {row.line}: left out as a row of totals")
         elif len(filled) == 1 and str(filled[0]).startswith("#"):
-            continue
+            if unit := OTHER_UNITS.search(clean(str(filled[0]))):
+                cause = f"the comment says {quoted(unit[0])}, but amounts are read as rials"
+                notes.say(f"{source}, row {row.line}: {cause}")
         else:
             if header is None:
                 header = Header(source, titles, row, options)

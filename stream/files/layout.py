@@ -2,99 +2,139 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from hashlib import blake2b
-from typing import TypeVar
 
 from schemas.events import OPENING_BALANCE
 from schemas.numbers import parse_whole
 from schemas.parse import FIELDS, REFUSED, parse_flag
 from schemas.refusal import Refusal
-from schemas.text import fold, quoted
+from schemas.text import clean, fold, quoted
 from schemas.times import day_of, iso, iso_date
-from stream.files import cells
+from stream.files import asides, cells, statuses
+from stream.files.cells import in_field
+from stream.files.columns import MOVEMENTS, field_columns, fields_of, price_columns
 from stream.files.headers import Header
 from stream.files.options import Reading
+from stream.files.row_ids import row_id
 from stream.files.rows import SheetRow
-from stream.files.vocabulary import choice
+from stream.files.vocabulary import choice, is_total, side_of
 
-T = TypeVar("T")
 Fields = dict[str, object]
-_NAMES = {"id", "account", "buyer", "seller"}
-_DATES = {"expiry", "first_day", "trade_date", "delivery_due", "date"}
-_WORDS = {"symbol", "underlying", "product", "grade", "kind", "right", "settlement", "exchange"}
-_STAND_INS = {  # the columns that give a field when it has none of its own
-    "id": ("trade_number",),
-    "quantity": ("position", "volume", "open_interest"),
-    "volume": ("quantity",),
-    "price": ("average_price", "close_price"),
+Say = Callable[[str], None]
+_NAMES = {"id", "account", "buyer", "seller", "reverses", "by"}
+_DATES = {"time", "date", "expiry", "first_day", "trade_date", "price_date", "delivery_due", "due"}
+_WORDS = {
+    "symbol",
+    "underlying",
+    "product",
+    "grade",
+    "kind",
+    "right",
+    "settlement",
+    "exchange",
+    "action",
 }
-MOVEMENTS = ("amount", "credit", "debit")
 _NETS = {"position": ("quantity", "long", "short"), "cash": MOVEMENTS}
-EXTRAS = {
-    "trade": ("account", "side", "canceled", "trade_number"),
-    "position": ("side", "long", "short"),
-    "cash": ("side", "credit", "debit"),
-}
 
 
 class Layout:
-    def __init__(self, header: Header, kind: str, options: Reading) -> None:
+    """With `in_statement`, a balance is always meant, and a series may have several rows."""
+
+    def __init__(
+        self, header: Header, kind: str, options: Reading, say: Say, in_statement: bool = False
+    ) -> None:
         self.kind = kind
         self._header = header
         self._options = options
+        self._say = say
         self._count = 0
-        self._fields = [field.name for field in FIELDS[kind] if field.name != "time"]
-        stand_ins = dict(_STAND_INS)
-        if kind in ("price", "holding"):
-            stand_ins |= {"underlying": ("symbol",), "price": ("underlying_price", "close_price")}
-        if "trade_date" not in self._fields:
-            stand_ins["date"] = ("trade_date",)
-        self.columns: dict[str, int] = {}
-        for field in ("time", "date", *self._fields, *EXTRAS.get(kind, ())):
-            for column in (field, *stand_ins.get(field, ())):
-                if column in header.columns:
-                    self.columns[field] = header.use(column)
-                    break
-        is_log = "type" in header.columns  # of events, and not a statement of where things stand
+        self._fields = fields_of(kind)
+        self.columns = field_columns(header, kind)
+        is_log = "type" in header.columns and not in_statement  # of events, and not of balances
         moves = is_log and any(field in self.columns for field in MOVEMENTS)
         self._is_balance = kind == "cash" and "balance" in header.columns and not moves
         if self._is_balance:
-            self.columns = {f: i for f, i in self.columns.items() if f not in MOVEMENTS}
+            apart = (*MOVEMENTS, "status", "canceled", "reverses")
+            self.columns = {f: i for f, i in self.columns.items() if f not in apart}
             self.columns["amount"] = header.use("balance")
             if "symbol" in header.columns:  # then a side is the position's
                 self.columns.pop("side", None)
         self._stated: dict[tuple[str, str], tuple[object, int]] | None = None
-        if kind in ("position", "holding") and not is_log:
+        if kind in ("position", "holding") and not is_log and not in_statement:
             self._stated = {}
-        self._readers = [(f, index, self._reader(f)) for f, index in self.columns.items()]
+        self._prices = price_columns(header, kind)
+        if self._prices:
+            self.columns["price"] = self._prices[0]
+        self.used = {*self.columns.values(), *self._prices}
+        self.loose = asides.loose_columns(header, self.used, options)
+        self._statuses = statuses.Statuses(header, say)
+        self._has_status = bool(self.columns.keys() & statuses.COLUMNS)
+        self._readers = [(f, self._reader(f)) for f in self.columns]
         self._day = None if options.date is None else iso_date(day_of(options.date))
 
     def _reader(self, field: str) -> Callable[[object], object]:
         if field in _NAMES:
             return cells.name
-        if field in _DATES or field == "time":
+        if field in _DATES:
             return lambda value: cells.date(cells.name(value), self._options.date_order)
-        if field in _WORDS or field == "side":
+        if field in _WORDS:
             return lambda value: choice(field, value) or str(value)
-        return cells.number
+        if field == "side":
+            return lambda value: side_of(value) or str(value)
+        return str if field in ("note", "status") else cells.number
 
-    def lacks(self) -> list[str]:
+    def check(self, first: SheetRow) -> None:
+        """Raises SetupError where the table cannot give these events, or would give wrong ones."""
+        header = self._header
+        if lacking := self._lacks():
+            fix = {"time": "give --date", "symbol": "give --symbol"}.get(lacking[0])
+            fix = fix or f"name it with --column HEADER={lacking[0]}"
+            cause = f"no column gives the `{lacking[0]}` of these {self.kind} rows"
+            raise header.error(f"{cause}; add one, or {fix}")
+        sample = {field: str(first.cell(index)) for field, index in self.columns.items()}
+        is_undated = self._options.date is None and sample.get("date", "0") == "0"
+        if is_undated and cells.time_of_day(clean(sample.get("time", ""))):
+            cause = f"{header.label(self.columns['time'])} has times of day with no date"
+            raise header.error(f"{cause}; add a date column, or give --date")
+        has_sides = self.kind in ("trade", *_NETS) and "account" in self.columns
+        for index in self.loose if has_sides and "side" not in self.columns else ():
+            # A side in a column that is not used would turn every short into a long.
+            if len(str(first.cell(index))) > 1 and choice("side", first.cell(index)):
+                raise header.error(self._may_be_side(first, index))
+
+    def _lacks(self) -> list[str]:
         """The fields that every event of the type needs and that nothing here gives."""
         given = {*self.columns, "id"} if self.kind in ("trade", "cash") else set(self.columns)
         if "date" in given or self._options.date is not None:
             given.add("time")
         if self._options.symbol:
             given.add("symbol")
+        if "filled" in given:
+            given.add("quantity")
         if self.kind in _NETS and given & set(_NETS[self.kind]):
             given.add(_NETS[self.kind][0])
         return [f.name for f in FIELDS[self.kind] if f.required and f.name not in given]
 
     def events(self, row: SheetRow) -> Iterator[Fields]:
         self._count += 1
+        if len(self._prices) > 1:
+            priced = (index for index in self._prices if cells.has_figure(row.cell(index)))
+            self.columns["price"] = next(priced, self._prices[-1])
         values, refusal = self._read(row)
+        if any(is_total(str(values[f])) for f in ("account", "symbol") if f in values):
+            self._say(f"{self._header.place_of(row)}: left out as a row of totals")
+            return
+        is_cancelled = False
+        try:
+            is_cancelled = in_field("canceled", parse_flag, values.get("canceled", False))
+            is_legible = not row.fault and (refusal is None or refusal.field == "price")
+            if is_legible and not self._took_place(values, is_cancelled):
+                self._say(f"{self._header.source}: rows that were not filled or paid are left out")
+                return
+            is_cancelled |= self._has_status and self._statuses.is_undone_trade(values)
+        except Refusal as error:
+            refusal = refusal or error
         event: Fields = {"type": self.kind, "time": None}
         event |= {field: values[field] for field in self._fields if field in values}
-        is_cancelled = False
         try:
             if refusal is not None:
                 with suppress(Refusal):
@@ -102,35 +142,47 @@ class Layout:
                 raise refusal
             event["time"] = self._time(values)
             self._complete(event, values)
+            self._check_asides(event, values, row)
             self._supply(event)
             self._check_once(event, row.line)
-            is_cancelled = _in("canceled", parse_flag, values.get("canceled", False))
         except Refusal as error:
-            field = error.field or ""
-            where = f"{self._header.label(self.columns[field])}: " if field in self.columns else ""
-            self._supply(event)
-            if self.kind == "trade" and "account" in values:
-                event["account"] = values["account"]
-            carrier = field if field in self._fields and event["time"] else "time"
-            event[carrier] = {REFUSED: where + error.message}
-            yield event
+            yield self._refused(event, values, error)
             return
         if not is_cancelled or str(event.get("quantity", 0)) != "0":
             yield event
         if is_cancelled:
             yield {"type": "cancel"} | {f: event.get(f) for f in ("time", "id", "symbol")}
 
+    def _refused(self, event: Fields, values: Fields, error: Refusal) -> Fields:
+        field = error.field or ""
+        where = f"{self._header.label(self.columns[field])}: " if field in self.columns else ""
+        self._supply(event)
+        if self.kind == "trade" and "account" in values:
+            event["account"] = values["account"]
+        carrier = field if field in self._fields and event["time"] else "time"
+        return event | {carrier: {REFUSED: where + error.message}}
+
     def _read(self, row: SheetRow) -> tuple[Fields, Refusal | None]:
         values: Fields = {}
         refusal = Refusal("invalid_field", row.fault) if row.fault else None
-        for field, index, read in self._readers:
+        for field, read in self._readers:
             try:
-                value = cells.plain(row.cells[index]) if index < len(row.cells) else None
+                value = cells.plain(row.cell(self.columns[field]))
                 if value is not None:
                     values[field] = read(value)
             except Refusal as error:
-                refusal = refusal or Refusal(error.reason, error.message, field)
+                if refusal is None or refusal.field == "price":
+                    refusal = Refusal(error.reason, error.message, field)
         return values, refusal
+
+    def _took_place(self, values: Fields, is_cancelled: bool) -> bool:
+        """Also cuts an order's quantity down to what was filled."""
+        if self.kind == "cash":
+            return not is_cancelled and self._statuses.is_paid(values)
+        filled = self._statuses.filled(values) if self._has_status else None
+        if filled is not None:
+            values["quantity"] = filled
+        return filled != 0
 
     def _time(self, values: Fields) -> object:
         date = None if self.kind == "calendar" else values.get("date")
@@ -144,7 +196,7 @@ class Layout:
         if clock is None:
             return time
         if date is not None:
-            return f"{_in('date', cells.day_part, date)} {clock}"
+            return f"{in_field('date', cells.day_part, date)} {clock}"
         if self._day is None or ("date" in self.columns and "date" not in values):
             cause = f"{quoted(time)} has no date; add one in a date column, or give --date"
             raise Refusal("invalid_field", cause, "time")
@@ -157,21 +209,55 @@ class Layout:
         if self._is_balance:
             event["id"] = OPENING_BALANCE
         elif self.kind in ("trade", "cash") and "id" not in self.columns:
-            # The same file gives the same ids, so sending it again has no effect.
-            content = repr([str(value) for value in event.values()]).encode(errors="replace")
-            event["id"] = f"row{self._count}-{blake2b(content, digest_size=5).hexdigest()}"
+            source = self._header.source if self._options.separate else None
+            event["id"] = row_id(self._count, event.values(), source)
 
     def _complete(self, event: Fields, values: Fields) -> None:
-        kind, columns = self.kind, self.columns
-        if kind == "official_margin" and "initial" in columns:
-            event.setdefault("initial", None)
+        kind, header = self.kind, self._header
         if kind in _NETS:
             self._net(event, values, *_NETS[kind])
-        if kind == "trade":
+        elif kind == "trade":
             if "account" in values and not values.keys() & {"buyer", "seller"}:
                 event["buyer" if _sign(values) > 0 else "seller"] = values["account"]
             if str(values.get("trade_number")).isdigit():
                 event.setdefault("sequence", values["trade_number"])
+        elif kind == "official_margin" and "initial" in self.columns:
+            event.setdefault("initial", None)
+        elif kind == "official_price":
+            is_last = (
+                "last_price" in header.fields and self.columns["price"] == header.columns["price"]
+            )
+            if is_last and len(self._prices) > 1:  # the series has no settlement price yet
+                event["type"] = "mark"
+            elif "price_date" in values:
+                event["date"] = values["price_date"]
+        elif kind == "statement":
+            if values.keys() & {"symbol", "underlying"}:
+                cause = "a row cannot hold a statement's lists; give the file as --statement"
+                raise Refusal("invalid_field", cause)
+            event["cash"] = values.get("balance")
+
+    def _check_asides(self, event: Fields, values: Fields, row: SheetRow) -> None:
+        for index, hint in asides.hints(row, self.loose):
+            holds = f"{self._header.label(index)} holds {quoted(row.cell(index))}"
+            if hint == "unit" and event.keys() & {"amount", "price", "cash"}:
+                raise Refusal("invalid_field", f"{holds}; convert the row to whole rials")
+            if self.kind not in _NETS or "side" in values:
+                continue
+            figure, plus, _ = _NETS[self.kind]
+            if plus in values or in_field(figure, parse_whole, event.get(figure, 0)) <= 0:
+                continue
+            if hint == ("debit" if self.kind == "cash" else "short"):
+                raise Refusal("invalid_field", self._may_be_side(row, index))
+            if hint == "mentions debit" and self.kind == "cash":
+                place = self._header.place_of(row)
+                self._say(f"{place}: {holds}, but the amount is positive, and counts as a credit")
+
+    def _may_be_side(self, row: SheetRow, index: int) -> str:
+        title = self._header.titles[index]
+        cause = f"{self._header.label(index)} holds {quoted(row.cell(index))}, which may be a side"
+        fix = f"give --column {quoted(title + '=side')}, or {quoted(title + '=')} to ignore it"
+        return f"{cause}; {fix}"
 
     def _check_once(self, event: Fields, line: int) -> None:
         """A position replaces the one before, so of two lots only the last would count."""
@@ -186,16 +272,22 @@ class Layout:
         self._stated[key] = event["time"], line
 
     def _net(self, event: Fields, values: Fields, field: str, plus: str, minus: str) -> None:
-        if field not in values and values.keys() & {plus, minus}:
-            up, down = (_in(one, parse_whole, values.get(one, 0)) for one in (plus, minus))
-            if up < 0:
-                raise Refusal("invalid_field", f"{up:,} is negative", plus)
-            event[field] = up - abs(down)
-        elif field in values and "side" in self.columns:
-            figure = _in(field, parse_whole, values[field])
+        if field in values and "side" in self.columns:
+            figure = in_field(field, parse_whole, values[field])
             if figure < 0 and "side" in values and _sign(values) > 0:
                 raise Refusal("invalid_field", f"contradicts the negative {field}", "side")
             event[field] = figure * _sign(values) if figure > 0 else figure
+        elif values.keys() & {plus, minus}:
+            up, down = (in_field(one, parse_whole, values.get(one, 0)) for one in (plus, minus))
+            figure = in_field(field, parse_whole, values.get(field, 0))
+            net = up - abs(down)
+            if figure and (figure == net or not down):
+                return
+            if up < 0:
+                raise Refusal("invalid_field", f"{up:,} is negative", plus)
+            if figure not in (0, -net):
+                raise Refusal("invalid_field", f"contradicts the {field} of {figure:,}", minus)
+            event[field] = net
 
 
 def _sign(values: Fields) -> int:
@@ -204,10 +296,3 @@ def _sign(values: Fields) -> int:
         got = "nothing" if side is None else quoted(side)
         raise Refusal("invalid_field", f"expected a side such as buy or sell, got {got}", "side")
     return 1 if side == "+" else -1
-
-
-def _in(field: str, read: Callable[[object], T], value: object) -> T:
-    try:
-        return read(value)
-    except Refusal as error:
-        raise Refusal(error.reason, error.message, field) from None

@@ -8,11 +8,14 @@ import msgspec
 from schemas.parse import FIELDS, REFUSED, load_object
 from schemas.refusal import Refusal, SetupError
 from schemas.text import quoted
+from stream.files.asides import hint_in
+from stream.files.columns import fields_of
 from stream.files.headers import Header
+from stream.files.layout import Say
 from stream.files.options import Reading
 from stream.files.rows import SheetRow
 from stream.files.shapes import chosen
-from stream.files.table import EventTable
+from stream.files.table import EventTable, type_named
 
 encode = msgspec.json.Encoder(decimal_format="number").encode
 _EXACT = msgspec.json.Decoder(float_hook=Decimal)
@@ -45,16 +48,24 @@ def as_row(line: int, data: dict[str, object]) -> SheetRow:
     return SheetRow(line, ["" if value is None else value for value in data.values()])
 
 
-def with_type(raw: bytes, kind: object) -> bytes:
-    """The same bytes with a `type` at their end, where it wins over a null one."""
+def with_field(raw: bytes, field: str, value: object) -> bytes:
+    """The same bytes with a field at their end, where it wins over an earlier one."""
     body = raw.rstrip()[:-1].rstrip()
-    return body + (b"" if body.endswith(b"{") else b",") + b'"type":' + encode(kind) + b"}"
+    return body + (b"" if body.endswith(b"{") else b",") + encode({field: value})[1:]
+
+
+def is_statement(data: dict[str, object]) -> bool:
+    """Whether the object is a whole `statement`, by its type or by its lists."""
+    if data.get("type") is not None:
+        return type_named(data["type"]) == "statement"
+    return any(isinstance(data.get(part), list) for part in ("positions", "holdings"))
 
 
 class Shapes:
     """The headers and tables of one file's objects, by their keys."""
 
-    def __init__(self, source: str, options: Reading) -> None:
+    def __init__(self, source: str, options: Reading, say: Say) -> None:
+        self._say = say
         self._source = source
         self._options = options
         self._headers: dict[tuple[str, ...], Header] = {}
@@ -74,6 +85,8 @@ class Shapes:
 
     def native_type(self, line: int, data: dict[str, object]) -> str | None:
         """The type of an object that is one of our events in all but its `type`."""
+        if is_statement(data):
+            return "statement"
         header = self.header(line, data)
         fields = header.columns.keys() - {"type"}
         if "time" not in fields or not fields <= _EVENT_FIELDS:
@@ -85,9 +98,13 @@ class Shapes:
         kinds = chosen(
             {field for field in fields if data.get(field) is not None}, self._options.type
         )
-        if len(kinds) != 1 or fields & {"date", "volume"} - {f.name for f in FIELDS[kinds[0]]}:
+        if len(kinds) != 1:
             return None
-        return kinds[0]
+        own = fields_of(kinds[0])
+        others = [value for key, value in data.items() if key not in own and key != "time"]
+        if any(isinstance(value, str) and hint_in(value[:200]) for value in others):
+            return None  # a row's other cells are looked at
+        return None if fields & {"date", "volume"} - {*own} else kinds[0]
 
     def events(
         self, line: int, raw: bytes, data: dict[str, object], is_whole_file: bool
@@ -98,9 +115,9 @@ class Shapes:
         header = self.header(line, data)
         try:
             if keys not in self._tables:
-                self._tables[keys] = EventTable(header, row, self._options)
+                self._tables[keys] = EventTable(header, row, self._options, self._say)
             yield from map(encode, self._tables[keys].events(row))
         except SetupError as error:
             if is_whole_file:
                 raise
-            yield with_type(raw, {REFUSED: str(error).removeprefix(header.place)})
+            yield with_field(raw, "type", {REFUSED: str(error).removeprefix(header.place)})

@@ -1,7 +1,7 @@
 """What a user can say about files, and the flags that say it. Light enough for `--help`."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -14,8 +14,20 @@ from schemas.text import quoted
 from schemas.times import parse_time
 
 Files = Annotated[
-    list[str],
-    typer.Argument(metavar="FILE...", help="JSON Lines, JSON, CSV, TSV or xlsx. - is stdin."),
+    list[str] | None,
+    typer.Argument(metavar="[FILE]...", help="JSON Lines, JSON, CSV, TSV or xlsx. - is stdin."),
+]
+Statements = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--statement",
+        metavar="FILE",
+        help="Take this file's balances, positions and holdings as statements. May be repeated.",
+    ),
+]
+Separate = Annotated[
+    bool,
+    typer.Option("--separate", help="Equal rows without ids in different files all count."),
 ]
 Encoding = Annotated[
     str | None,
@@ -68,6 +80,14 @@ class Reading:
     type: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     date_order: str | None = None
+    statements: tuple[str, ...] = ()  # files
+    separate: bool = False
+
+    def inputs(self, files: Sequence[str] | None) -> list[str]:
+        """These files and the statements. Raises SetupError if there is nothing to read."""
+        if not files and not self.statements:
+            raise SetupError("give a FILE to read, or --statement FILE")
+        return [*(files or ()), *self.statements]
 
 
 def reading(
@@ -79,6 +99,8 @@ def reading(
     type: str | None = None,
     columns: list[str] | None = None,
     date_order: str | None = None,
+    statements: list[str] | None = None,
+    separate: bool = False,
 ) -> Reading:
     """Check the flags. Raises SetupError."""
     if encoding is not None:
@@ -90,6 +112,8 @@ def reading(
             raise SetupError(f"--encoding: {quoted(encoding)} is not known; {known}") from None
     if type is not None and type not in EVENT_TYPES:
         raise SetupError(f"--type: {quoted(type)} is not one of {', '.join(EVENT_TYPES)}")
+    if type == "statement":
+        raise SetupError("--type: give each file of a statement as --statement FILE")
     if date_order not in (None, "dmy", "mdy"):
         raise SetupError(f"--date-order: expected dmy or mdy, got {quoted(date_order)}")
     named = {}
@@ -105,4 +129,6 @@ def reading(
         symbol = None if symbol is None else parse_symbol(symbol)
     except Refusal as refusal:
         raise SetupError(f"{flag}: {refusal}") from None
-    return Reading(encoding, sheet, instant, symbol, type, named, date_order)
+    return Reading(
+        encoding, sheet, instant, symbol, type, named, date_order, tuple(statements or ()), separate
+    )

@@ -19,6 +19,9 @@ class SheetRow:
     fault: str = ""  # why the row as a whole cannot be trusted
     may_shift: bool = False  # in a text file, a stray separator moves the cells after it
 
+    def cell(self, index: int) -> object:
+        return self.cells[index] if index < len(self.cells) else ""
+
 
 def column_letters(index: int) -> str:
     """A spreadsheet's name for a column, counted from 0."""

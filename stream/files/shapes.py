@@ -2,8 +2,9 @@
 
 from collections.abc import Set
 
-_QUANTITY = {"quantity", "volume", "position", "long", "short"}
+QUANTITIES = {"quantity", "volume", "position", "long", "short"}
 _PRICE = {"price", "average_price", "close_price"}
+_ORDERS = {"filled", "ordered"}
 _ID = {"id", "trade_number"}
 _MONEY = {"amount", "balance", "credit", "debit"}
 _REQUESTS = ["exercise", "default", "assignment", "delivery_notice"]
@@ -35,35 +36,45 @@ def types_of(fields: Set[str]) -> tuple[list[str], list[str]]:
         return ["calendar"], []
     if "underlying" in fields and "symbol" not in fields:
         return ["price"] if fields & (_PRICE | {"underlying_price"}) else [], []
-    if "price" in fields and fields & (_QUANTITY | _ID):
-        return ["trade"], ["price", "official_price"]
+    is_tape = fields & _ID or (fields & QUANTITIES and "last_price" not in fields)
+    if "price" in fields and is_tape:
+        return ["trade"], ["price", "official_price", "mark"]
     if "symbol" not in fields:
-        return [], []
-    if fields & _PRICE:
-        return ["official_price"], ["price"]
+        return [], ["trade", "price"] if "price" in fields and fields & QUANTITIES else []
+    if fields & {*_PRICE, "mark_price"}:
+        is_running = fields & {"last_price", "mark_price", "day_volume"}
+        kind = "mark" if is_running and "close_price" not in fields else "official_price"
+        traded = ["trade"] if "price" in fields and fields & QUANTITIES else []
+        return [kind], ["price", "official_price", "mark", *traded]
     if "open_interest" in fields:
         return ["open_interest"], []
-    if fields & _QUANTITY:
+    if fields & QUANTITIES:
         return ["trade"] if fields & _ID else [], ["open_interest"]
     return [], ["cancel"] if fields & _ID else []
 
 
 def _of_account(fields: Set[str]) -> tuple[list[str], list[str]]:
-    if "symbol" in fields and fields & _QUANTITY:
+    if {"symbol", "side"} <= fields and fields & _ORDERS:
+        return ["trade"], []
+    if "pledged" in fields and fields & {"symbol", "underlying"} and not fields & QUANTITIES:
+        return ["holding"], []
+    if "symbol" in fields and fields & QUANTITIES:
         if fields & {"position", "long", "short", "average_price"}:
             return ["position"], []
-        if {"side", "price"} <= fields:
+        if "side" in fields and fields & {"price", "fill_price", "limit_price"}:
             return ["trade"] if fields & _ID else ["trade", "position"], ["position"]
         if fields & {"settlement", "accept_out_of_money", "accept_fraction"}:
             return ["exercise"], ["assignment"]
         if fields & _ID:
             return ["position", *_REQUESTS], []
         return ["position"], ["holding"]
-    if "underlying" in fields and fields & _QUANTITY:
+    if "underlying" in fields and fields & QUANTITIES:
         return ["holding"], []
     if fields & _MONEY:
         return [] if "symbol" in fields else ["cash"], ["cash"]
-    return ["account"] if "kind" in fields else [], []
+    if "kind" in fields:
+        return ["account"], []
+    return ["call_decision"] if "action" in fields else [], []
 
 
 def chosen(fields: Set[str], asked: str | None) -> list[str]:

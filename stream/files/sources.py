@@ -39,12 +39,14 @@ _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|meta|head)", re.IGNORECASE
 class Objects:
     name: str
     items: Iterator[Item]
+    is_live: bool = False  # a pipe, whose next line may be long in coming
 
 
 @dataclass
 class Sheet:
     name: str
     rows: Iterator[tuple[Header, SheetRow]]
+    is_live: bool = False
 
 
 class _Counted(io.RawIOBase):
@@ -84,7 +86,8 @@ def open_file(path: str, options: Reading, notes: Notes, stack: ExitStack) -> li
         return _workbook(_seekable(source, head, stack), name, options, notes, stack)
     counted = io.BufferedReader(_Counted(head, source, notes.advance), _BLOCK)
     lines = read_lines(counted, head, name, options.encoding, notes)
-    first = _first_lines(lines, waits=not source.seekable())
+    is_live = not source.seekable()
+    first = _first_lines(lines, waits=is_live)
     lines = chain(first, lines)
     if not "".join(first).strip():
         return [Objects(name, documents.read_items(first, lines, name))]
@@ -92,9 +95,9 @@ def open_file(path: str, options: Reading, notes: Notes, stack: ExitStack) -> li
         raise SetupError(f"{name} is a web page or XML; open it in Excel and save it as xlsx")
     documents.check_start(first, name)
     if documents.looks_like_json(first) or path.lower().endswith((".jsonl", ".ndjson")):
-        return [Objects(name, documents.read_items(first, lines, name))]
+        return [Objects(name, documents.read_items(first, lines, name), is_live)]
     rows = delimited.read_rows(first, lines, name, lambda cells: score(cells, options))
-    return [Sheet(name, with_headers(name, rows, options, notes))]
+    return [Sheet(name, with_headers(name, rows, options, notes), is_live)]
 
 
 def _first_lines(lines: Iterator[str], waits: bool) -> list[str]:
@@ -126,17 +129,23 @@ def _workbook(
 
     sheets: list[Objects | Sheet] = []
     headless: list[tuple[str, NoHeader]] = []
+    bare: list[str] = []  # with a header and nothing under it
     for label, rows in read_sheets(source, name, options.sheet, notes, stack):
-        paired = with_headers(label, rows, options, notes)
+        top = next((row for row in rows if row.cells), None)
+        if top is None:
+            continue
+        paired = with_headers(label, chain([top], rows), options, notes)
         try:
             if first := next(paired, None):
                 sheets.append(Sheet(label, chain([first], paired)))
+            else:
+                bare.append(label)
         except NoHeader as error:
             headless.append((label, error))
     if headless and not sheets:
         raise headless[0][1]
-    if not sheets:
-        notes.say(f"{name} has no rows")
+    for label in bare if sheets else [name]:
+        notes.say(f"{label} has no rows")
     for label, _ in headless:
         notes.say(
             f"{label}: not read, since no row of this sheet is a header that names two fields"

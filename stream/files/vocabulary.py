@@ -6,8 +6,12 @@ from functools import lru_cache
 from schemas.parse import FIELDS
 from schemas.text import fold
 
-# Every event's own field names are headers too. After `;` come the words that only count when no
-# other column gives the field.
+_LAST_PRICES = (
+    "last price, آخرین قیمت; last, last trade price, last traded price, price (last), pDrCotVal, "
+    "قیمت آخرین معامله, آخرین قیمت معامله, قیمت لحظه ای"
+)
+# Every event's own field names are headers too. After each `;` come the words that only count when
+# no column before them gives the field.
 _HEADERS = {
     "type": "event, event type, نوع رویداد, رویداد; نوع",
     "time": "timestamp, datetime, date time, date and time, trade time, hEven, زمان, ساعت, "
@@ -20,11 +24,32 @@ _HEADERS = {
     "sequence": "seq, ترتیب",
     "symbol": "ticker, series, contract code, نماد, نماد معاملاتی, کد قرارداد, نماد قرارداد; "
     "contract, instrument, قرارداد",
-    "price": "pTran, trade price, قیمت, قیمت معامله; نرخ, فی, last price, آخرین قیمت",
-    "average_price": "avg price, entry price, قیمت میانگین, میانگین قیمت, قیمت ورود",
+    "price": "pTran, trade price, قیمت, قیمت معامله; نرخ, فی, " + _LAST_PRICES,
+    "average_price": "avg price, entry price, قیمت میانگین, میانگین قیمت, قیمت ورود; "
+    "price (average), price (avg), price (entry), قیمت (میانگین), قیمت (ورود), متوسط قیمت",
+    "mark_price": "mark, live price, live settlement, live settlement price, قیمت تسویه لحظه ای",
+    "price_date": "تاریخ قیمت",
+    "fill_price": "filled price, executed price, execution price, average fill price, "
+    "avg fill price, average filled price, avg filled price, average execution price, "
+    "قیمت انجام شده, قیمت اجرا, قیمت اجرا شده, قیمت معامله شده, میانگین قیمت معامله, "
+    "میانگین قیمت انجام شده",
+    "limit_price": "order price, قیمت سفارش",
+    "order_number": "order id, order no, شماره سفارش, شناسه سفارش, کد سفارش",
+    "ordered": "order quantity, order qty, ordered quantity, تعداد سفارش, حجم سفارش",
+    "filled": "filled quantity, filled qty, filled volume, fill quantity, fill qty, qty filled, "
+    "quantity filled, quantity (filled), executed quantity, executed qty, executed volume, "
+    "traded quantity, traded qty, matched quantity, cum qty, تعداد انجام شده, حجم انجام شده, "
+    "مقدار انجام شده, تعداد معامله شده, حجم معامله شده, تعداد اجرا شده, حجم اجرا شده; "
+    "executed, انجام شده, معامله شده, اجرا شده",
+    "remaining": "remaining quantity, remaining qty, unfilled quantity, leaves qty, باقیمانده, "
+    "تعداد باقیمانده, حجم باقیمانده",
+    "status": "order status, order state, trade status, وضعیت سفارش, وضعیت معامله, وضعیت تراکنش; "
+    "وضعیت",
     "quantity": "qty, contracts, qTitTran, تعداد, حجم, مقدار, تعداد قرارداد, حجم معامله; "
     "units, shares, lots",
     "volume": "vol",
+    "day_volume": "market volume, total volume, trades volume, qTotTran5J, حجم معاملات, حجم بازار",
+    "pledged": "pledged quantity, تعداد وثیقه, تعداد توثیق شده, تعداد سهام وثیقه",
     "position": "net position, open position, net quantity, موقعیت, موقعیت باز, خالص موقعیت, "
     "تعداد موقعیت, تعداد موقعیت باز, موقعیت خالص",
     "long": "long position, long quantity, موقعیت خرید, موقعیت باز خرید",
@@ -53,13 +78,20 @@ _HEADERS = {
     "dividend": "سود نقدی",
     "open_interest": "open positions, موقعیت های باز",
     "underlying_price": "ua close price, قیمت دارایی پایه, قیمت پایانی دارایی پایه",
-    "close_price": "closing price, option price, settlement price, قیمت پایانی, قیمت تسویه, "
-    "قیمت اختیار",
+    "close_price": "settlement price, قیمت تسویه; closing price, option price, قیمت پایانی, "
+    "قیمت اختیار; daily settlement price, settle price, official price, price (settlement), "
+    "price (close), pClosing, قیمت تسویه روزانه, قیمت تسویه نهایی, پایانی",
+    "previous_price": "yesterday price, previous close, قیمت دیروز, قیمت پایانی دیروز",
     "trade_count": "trades num, تعداد معاملات",
     "days_to_maturity": "روز تا سررسید",
     "initial": "initial margin, وجه تضمین اولیه",
     "required": "required margin, وجه تضمین لازم",
     "minimum": "minimum margin, حداقل وجه تضمین",
+    "reverses": "reversal of, سند برگشتی, برگشت سند",
+    "action": "decision, تصمیم",
+    "due": "deadline, مهلت, مهلت جدید",
+    "by": "decided by, تصمیم گیرنده",
+    "note": "یادداشت; توضیحات",
 }
 _CHOICES = {
     "type": {
@@ -71,6 +103,20 @@ _CHOICES = {
         "holding": "وثیقه",
         "account": "حساب",
     },
+    "status": {
+        "done": "filled, fully filled, executed, fully executed, traded, matched, done, complete, "
+        "completed, confirmed, approved, settled, posted, booked, success, successful, ok, valid, "
+        "normal, انجام شده, انجام شد, کاملا انجام شده, انجام کامل, اجرا شده, معامله شده, کامل, "
+        "تکمیل شده, تایید, تایید شده, تأیید شده, قطعی, تسویه شده, موفق, معتبر, عادی",
+        "partly": "partial, partial fill, partially filled, partly filled, part filled, "
+        "partially executed, بخشی انجام شده, قسمتی انجام شده, انجام جزئی, نیمه انجام شده, ناقص",
+        "cancelled": "cancelled, canceled, cancel, void, voided, deleted, لغو, لغو شده, ابطال, "
+        "ابطال شده, باطل, باطل شده, حذف, حذف شده",
+        "undone": "open, new, pending, queued, working, unfilled, not filled, rejected, expired, "
+        "failed, declined, error, باز, در صف, در انتظار, در انتظار تایید, انجام نشده, رد شده, "
+        "منقضی, منقضی شده, ناموفق, خطا",
+    },
+    "action": {"void": "ابطال, لغو", "extend": "تمدید"},
     "side": {
         "+": "buy, b, bought, long, خرید, خریدار, credit, deposit, واریز, بستانکار, بس",
         "-": "sell, s, sold, short, فروش, فروشنده, debit, withdrawal, withdraw, برداشت, بدهکار, بد",
@@ -92,6 +138,7 @@ OTHER_UNITS = re.compile(
     re.IGNORECASE,
 )
 _UNIT_WORDS = re.compile(r"(?:in|به)?(?:tomans?|تومان|هزار|میلیون|میلیارد)$")
+_OF_MONEY = re.compile(r"^cash | (?:وجه|نقدی|به حساب|از حساب)$", re.IGNORECASE)
 
 
 def word(text: str) -> str:
@@ -107,9 +154,13 @@ def _ranked() -> dict[str, tuple[str, int]]:
     return known | {word(field): (field, 0) for field in COLUMNS}
 
 
-COLUMNS = sorted({*_HEADERS, *(field.name for fields in FIELDS.values() for field in fields)})
+# A cell holds no list, and a statement's `cash` is what a table calls a balance.
+NOT_COLUMNS = {"cash"} | {f.name for fields in FIELDS.values() for f in fields if f.item}
+COLUMNS = sorted({*_HEADERS, *(f.name for one in FIELDS.values() for f in one)} - NOT_COLUMNS)
 TOTALS = {word(one) for one in ("total", "totals", "grand total", "sum", "جمع", "جمع کل", "مجموع")}
+_SUBTOTALS = {*TOTALS, "subtotal"}
 _KNOWN = _ranked()
+_LAST = {word(one) for one in re.split("[,;]", _LAST_PRICES)}
 _CHOSEN = {
     field: {word(one): choice for choice, words in choices.items() for one in words.split(",")}
     for field, choices in _CHOICES.items()
@@ -119,10 +170,29 @@ _CHOSEN = {
 @lru_cache(maxsize=4096)
 def field_of(header: str) -> tuple[str, int] | None:
     """The field that a header names, and how surely: the lower the surer."""
-    name = word(header)
-    bare = _UNIT_WORDS.sub("", _RIALS.sub("", _BRACKETS.sub("", name)))
-    return _KNOWN.get(name) or _KNOWN.get(bare)
+    return _KNOWN.get(word(header)) or _KNOWN.get(_bare(header))
+
+
+def _bare(header: str) -> str:
+    return _UNIT_WORDS.sub("", _RIALS.sub("", _BRACKETS.sub("", word(header))))
+
+
+def is_last_price(header: str) -> bool:
+    return word(header) in _LAST or _bare(header) in _LAST
 
 
 def choice(field: str, cell: object) -> str | None:
     return _CHOSEN.get(field, {}).get(word(cell)) if isinstance(cell, str) else None
+
+
+def side_of(cell: object) -> str | None:
+    """+ or -, also for a phrase such as "برداشت وجه" or "cash deposit"."""
+    if not isinstance(cell, str):
+        return None
+    return choice("side", cell) or choice("side", _OF_MONEY.sub("", cell))
+
+
+@lru_cache(maxsize=4096)
+def is_total(name: str) -> bool:
+    """Whether what stands for an account or a series is a label such as "جمع مشتری"."""
+    return word(name) in _SUBTOTALS or word(name.partition(" ")[0]) in _SUBTOTALS

@@ -7,22 +7,29 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from itertools import repeat
 from traceback import walk_tb
 from typing import Any, BinaryIO
 
 from openpyxl import load_workbook
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.worksheet.cell_range import CellRange
+from openpyxl.worksheet.formula import ArrayFormula
 
 from schemas.refusal import SetupError
-from schemas.text import fold, quoted
+from schemas.text import clean, fold, quoted
+from stream.files import archive
 from stream.files.notes import Notes
-from stream.files.rows import BadCell, SheetRow
+from stream.files.rows import BadCell, SheetRow, column_letters
+from stream.files.vocabulary import OTHER_UNITS
 
 _DIGITS = 15  # Excel keeps no more
-_LARGEST_PART = 256 * 2**20  # of those that are held in memory: all but the sheets
-_LARGEST_SHEET = 4 * 2**30
 _MOST_COLUMNS = 512
-_UNCOMPUTED = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v ?/>|<v></v>)?</c>")
+_MOST_NAMED = 8  # hidden rows or columns in a remark
+_UNCOMPUTED = BadCell("is a formula with no saved result; open the file in Excel and save it")
+_SCALED = re.compile(r"[0#],(?![0#,]*[0#])")  # a format that shows rials as thousands
+_ZEROS = (0, time())  # as a number, and in a cell that is formatted as a date
 
 
 class _ProgressFile:
@@ -42,25 +49,44 @@ def read_sheets(
     source: BinaryIO, name: str, wanted: str | None, notes: Notes, stack: ExitStack
 ) -> list[tuple[str, Iterator[SheetRow]]]:
     """Each visible sheet, or the wanted one, with its name."""
-    with _intact(name):
-        uncomputed = _inspect(source, name)
-        counted: Any = _ProgressFile(source, notes.advance)
-        book = stack.enter_context(closing(load_workbook(counted, read_only=True, data_only=True)))
-        formulas = load_workbook(source, read_only=True) if uncomputed else None
-    if formulas is not None:
-        stack.callback(formulas.close)
     sheets = []
-    for sheet in book.worksheets:
-        if wanted is None and sheet.sheet_state != "visible":
-            notes.say(f"{name}: the hidden sheet {quoted(sheet.title)} was not read")
-        elif wanted is None or fold(wanted) == fold(sheet.title):
-            twin = formulas[sheet.title] if formulas else None
-            label = f"{name}[{sheet.title}]" if len(book.worksheets) > 1 else name
-            sheets.append((label, _rows(sheet, twin, label)))
+    with _intact(name):
+        source = archive.readable(source, name, stack)
+        counted: Any = _ProgressFile(source, notes.advance)
+        reader: Any = ExcelReader(counted, read_only=True, data_only=True)
+        reader.read()
+        book = stack.enter_context(closing(reader.wb))
+        parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+        plain = stack.enter_context(zipfile.ZipFile(source))  # whose reading is not progress
+        doubts_zeros = archive.has_placeholders(plain, reader.parser.workbook_part_name)
+        formulas = None
+        for sheet in book.worksheets:
+            if wanted is None and sheet.sheet_state != "visible":
+                notes.say(f"{name}: the hidden sheet {quoted(sheet.title)} was not read")
+            elif wanted is None or fold(wanted) == fold(sheet.title):
+                label = f"{name}[{sheet.title}]" if len(book.worksheets) > 1 else name
+                found = archive.survey(plain, parts[sheet.title], doubts_zeros)
+                _remark_on(found, sheet.title, label, notes)
+                if found.has_doubtful_formulas and formulas is None:
+                    formulas = stack.enter_context(closing(load_workbook(source, read_only=True)))
+                twin = formulas[sheet.title] if formulas and found.has_doubtful_formulas else None
+                sheets.append((label, _rows(sheet, twin, doubts_zeros, label)))
     if not sheets:
         titles = ", ".join(map(quoted, book.sheetnames))
         raise SetupError(f"{name} has no sheet {quoted(wanted or '')}; it has {titles}")
     return sheets
+
+
+def _remark_on(found: archive.SheetSurvey, title: str, label: str, notes: Notes) -> None:
+    letters = [column_letters(number - 1) for number in found.hidden_columns]
+    for what, names in (("rows", list(map(str, found.hidden_rows))), ("columns", letters)):
+        if names:
+            shown = ", ".join(names[:_MOST_NAMED]) + (", ..." if names[_MOST_NAMED:] else "")
+            notes.say(f"{label}: hidden {what} are read like the rest ({shown})")
+    if unit := OTHER_UNITS.search(clean(title)):
+        notes.say(
+            f"{label}: the sheet's name says {quoted(unit[0])}, but amounts are read as rials"
+        )
 
 
 @contextmanager
@@ -73,31 +99,14 @@ def _intact(name: str) -> Iterator[None]:
         raise
     except Exception as error:  # a damaged file fails anywhere in zipfile, expat or openpyxl
         *_, (frame, _) = walk_tb(error.__traceback__)
-        if frame.f_globals is globals() and not isinstance(error, OSError):
+        if frame.f_globals.get("__package__") == __package__ and not isinstance(error, OSError):
             raise  # but not in our own code
         cause = f"is damaged or is not an xlsx workbook ({quoted(error)})"
         raise SetupError(f"{name} {cause}; save it again as xlsx or CSV") from None
 
 
-def _inspect(source: BinaryIO, name: str) -> bool:
-    """Check the sizes, and say whether some formula may have been saved without its result."""
-    found = False
-    with zipfile.ZipFile(source) as archive:
-        for part in archive.infolist():
-            is_sheet = "worksheets/" in part.filename and part.filename.endswith(".xml")
-            limit = _LARGEST_SHEET if is_sheet else _LARGEST_PART
-            if part.file_size > limit:
-                cause = f"unpacks to more than {limit // 2**20:,} MiB"
-                raise SetupError(f"{name}: {quoted(part.filename)} {cause}; save it as CSV")
-            if is_sheet and not found:
-                with archive.open(part) as content:
-                    tail = b""
-                    while not found and (block := content.read(2**20)):
-                        found, tail = bool(_UNCOMPUTED.search(tail + block)), block[-200:]
-    return found
-
-
-def _rows(sheet: Any, twin: Any, name: str) -> Iterator[SheetRow]:
+def _rows(sheet: Any, twin: Any, doubts_zeros: bool, name: str) -> Iterator[SheetRow]:
+    """`twin` is the same sheet with its formulas in place of their results, if any is in doubt."""
     sheet.reset_dimensions()  # some programs write a size that leaves rows out
     rows = sheet.iter_rows()
     formulas: Iterator[tuple[Any, ...]] = repeat(())
@@ -105,17 +114,23 @@ def _rows(sheet: Any, twin: Any, name: str) -> Iterator[SheetRow]:
         twin.reset_dimensions()
         formulas = twin.iter_rows()
     line = 0
+    arrays: list[CellRange] = []  # of an array formula, only the first cell holds the formula
     while True:
+        line += 1
         with _intact(name):
             cells = next(rows, None)
             if cells is None:
                 return
             values = [_value(cell) for cell in cells[:_MOST_COLUMNS]]
+            arrays = [span for span in arrays if line <= span.max_row]
             for index, written in enumerate(next(formulas)[:_MOST_COLUMNS]):
+                if isinstance(written.value, ArrayFormula):
+                    arrays.append(CellRange(written.value.ref))
+                in_array = any(span.min_col <= index + 1 <= span.max_col for span in arrays)
                 is_unsaved = values[index] == "" and cells[index].data_type == "n"
-                if written.data_type == "f" and is_unsaved:
-                    values[index] = BadCell("is a formula with no saved result; save it in Excel")
-        line += 1
+                is_placeholder = doubts_zeros and cells[index].value in _ZEROS
+                if (written.data_type == "f" or in_array) and (is_unsaved or is_placeholder):
+                    values[index] = _UNCOMPUTED
         while values and values[-1] == "":
             values.pop()
         yield SheetRow(line, values)
@@ -144,6 +159,14 @@ def _value(cell: Any) -> object:
     # A decimal of 15 digits comes back exactly from the double that Excel stores for it.
     number = value if isinstance(value, int) else Decimal(f"{value:.{_DIGITS}g}")
     shown = cell.number_format or ""
+    if unit := _other_unit(shown):
+        return BadCell(f"is shown in {quoted(unit)}; convert it to whole rials")
     if len(shown) > 1 and not shown.strip("0") and number == int(number):
         return f"{int(number):0{len(shown)}d}"  # an account such as 00123
     return number
+
+
+@lru_cache(maxsize=256)
+def _other_unit(number_format: str) -> str:
+    unit = OTHER_UNITS.search(clean(number_format.replace("\\", "")))
+    return unit[0] if unit and not _SCALED.search(number_format) else ""

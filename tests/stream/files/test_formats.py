@@ -12,7 +12,7 @@ import pytest
 from schemas import limits
 from schemas.refusal import SetupError
 from schemas.times import parse_time
-from stream.files import documents, workbook
+from stream.files import archive, documents, workbook
 from stream.files.notes import Notes
 from stream.files.reading import read_files
 
@@ -184,7 +184,7 @@ def test_a_json_value_past_the_limit_is_refused(read, monkeypatch):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(workbook, "_LARGEST_SHEET", 100)
+    monkeypatch.setattr(archive, "_LARGEST_SHEET", 100)
     with pytest.raises(SetupError, match="unpacks to more than"):
         read(SAME["xlsx"])
 

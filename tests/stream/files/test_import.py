@@ -1,6 +1,7 @@
 import csv
 import json
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -163,6 +164,7 @@ def test_a_board_becomes_listings_and_prices_and_never_trades(command):
         "price": 2,
         "instrument": 3,
         "official_price": 3,
+        "mark": 1,
         "open_interest": 3,
     }
     assert [event["time"] for event in ran.lines] == sorted(event["time"] for event in ran.lines)
@@ -194,3 +196,88 @@ def test_a_certificate_with_no_name_is_reported_and_not_just_left_out_of_the_mea
 def test_a_frame_may_be_longer_than_any_event(command, save):
     ran = command("import", save(json.dumps(BOARD | {"padding": "x" * 400_000})))
     assert ran.out == command("import", SAMPLES / "board.json").out != ""
+
+
+def edited_board(**future):
+    """The sample board, with other figures for its future."""
+    board = json.loads(json.dumps(BOARD))
+    board["M"][2]["A"][0][0] |= future
+    return board
+
+
+def figures(lines, kind):
+    return {line["symbol"]: (line["price"], line.get("volume")) for line in of(lines, kind)}
+
+
+def test_a_boards_marks_are_the_live_settlement_and_an_options_mean_price(command, save):
+    board = edited_board()
+    traded = {"TradesVolume": 4, "TradesValue": 24_500.0, "LastTradedPrice": 63_000.0}
+    board["M"][3]["A"][0][0] |= {f"Call{key}": value for key, value in traded.items()}
+    lines = command("import", save(json.dumps(board))).lines
+    assert figures(lines, "mark") == {"PSDY03": (5_231_667, 20), "SFBA03C90": (61_250, 4)}
+
+
+@pytest.mark.parametrize("future", [{"TradeVolume": 0}, {"LastUpdate": "2024-11-10T16:59:00"}])
+def test_a_series_that_has_not_traded_that_day_gets_no_mark(command, save, future):
+    lines = command("import", save(json.dumps(edited_board(**future)))).lines
+    assert (len(of(lines, "official_price")), of(lines, "mark")) == (3, [])
+
+
+def test_a_settlement_price_of_the_boards_own_day_is_never_sent_as_yesterdays(command, save):
+    evening = {
+        "LastUpdate": "2024-11-11T18:00:00",
+        "LastSettlementPriceDate": "2024-11-11T00:00:00",
+    }
+    frames = [BOARD, edited_board(LastSettlementPrice=5_240_000, TradeVolume=30, **evening)]
+    lines = command("import", save("\n".join(map(json.dumps, frames)))).lines
+    own = [line for line in lines if line.get("symbol") == "PSDY03" and "price" in line]
+    assert [(one["type"], one["time"][11:19], one["price"], one.get("date")) for one in own] == [
+        ("official_price", "00:00:00", 5_200_000, None),
+        ("mark", "11:15:30", 5_231_667, None),
+        ("mark", "17:29:59", 5_231_667, None),
+        ("official_price", "18:00:00", 5_240_000, "2024-11-11"),
+    ]
+
+
+@pytest.mark.parametrize(("name", "snapshots"), [("chain.csv", 1), ("board.json", 2)])
+def test_the_prices_of_one_snapshot_are_judged_as_one_event(command, name, snapshots):
+    lines = command("import", SAMPLES / name).lines
+    prices = [line for line in lines if line["type"] != "open_interest"]
+    ends = [one for one, after in pairwise([*prices, {}]) if one["time"] != after.get("time")]
+    assert [line for line in prices if not line.get("with_next")] == ends
+    assert len(ends) == snapshots
+    assert not any(line.keys() & {"close", "confirmed"} for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("date", "official", "marks"),
+    [
+        ("1403/08/21", 1400, {"ضنمو1002": (1500, 900)}),
+        ("1403/08/21 10:00", 1400, {"ضنمو1002": (1500, 900)}),
+        ("1403/08/21 08:00", 1500, {}),
+        ("1403/08/21 20:00", 1500, {}),
+        ("1403/08/25", 1500, {}),  # a Friday, which still shows Wednesday's volumes
+    ],
+)
+def test_a_chains_close_is_a_mark_only_while_its_day_is_traded(
+    command, save, date, official, marks
+):
+    watch = json.loads((SAMPLES / "market-watch.json").read_text(encoding="utf-8"))
+    watch["instrumentOptMarketWatch"][0] |= {
+        "qTotTran5J_C": 900,
+        "priceYesterday_C": 1400,
+        "qTotTran5J_P": 0,
+    }
+    lines = command("import", "--date", date, save(json.dumps(watch))).lines
+    assert figures(lines, "mark") == marks
+    assert figures(lines, "official_price") == {
+        "ضنمو1002": (official, None),
+        "طنمو1002": (980, None),
+    }
+
+
+def test_one_fill_of_our_own_does_not_outweigh_an_imported_mark(command, save):
+    market = save(command("import", SAMPLES / "board.json").out, "market")
+    fill = "time,id,symbol,price,quantity,buyer\n1403/08/21 11:20,1,PSDY03,5100000,1,A"
+    ran = command("replay", "--json", market, save(fill))
+    assert of(ran.lines, "margin")[-1]["positions"][0]["mark"] == 5_231_667

@@ -1,0 +1,82 @@
+"""The records of one file of JSON objects, or of one sheet, in its own order."""
+
+from collections.abc import Callable, Iterator
+
+from schemas.records import IN_FILE, Record
+from schemas.refusal import SetupError
+from schemas.times import NEVER, iso
+from stream.files.notes import Notes
+from stream.files.objects import Shapes, encode, is_statement, load_exactly, with_field
+from stream.files.options import Reading
+from stream.files.snapshots import as_snapshots
+from stream.files.sources import Objects, Sheet
+from stream.files.table import EventTable
+
+Clock = Callable[[], int]
+# A record, and whether it may join a snapshot: not if it is an event that could have said so.
+_Row = tuple[Record, bool]
+_EXCHANGE_KEYS = {"M", "lval30_UA"}
+
+
+def records_of(
+    part: Objects | Sheet, options: Reading, notes: Notes, now: Clock = lambda: NEVER
+) -> Iterator[Record]:
+    if isinstance(part, Objects):
+        rows = _of_objects(part, options, notes, now)
+    else:
+        rows = _of_sheet(part, options, notes, now)
+    records = (record for record, _ in rows) if part.is_live else as_snapshots(rows)
+    first = next(records, None)
+    if first is None:
+        notes.say(f"{part.name} has no rows")  # as a failed export leaves it
+        return
+    yield first
+    yield from records
+
+
+def _of_sheet(sheet: Sheet, options: Reading, notes: Notes, now: Clock) -> Iterator[_Row]:
+    table: EventTable | None = None
+    for header, row in sheet.rows:
+        if table is None or header.titles != table.header.titles:
+            table = EventTable(header, row, options, notes.say)
+            notes.found_table(sheet.name, header.line, table.labels())
+        for event in table.events(row):
+            record = Record(encode(event), sheet.name, IN_FILE, row.line).parse(now=now())
+            yield record, "with_next" not in header.columns
+
+
+def _of_objects(objects: Objects, options: Reading, notes: Notes, now: Clock) -> Iterator[_Row]:
+    name, shapes = objects.name, Shapes(objects.name, options, notes.say)
+    supplied = {"time": options.date, "symbol": options.symbol}
+    if options.type == "trade":  # a bare trade list, which need not number its trades
+        supplied["id"] = options.symbol
+
+    def parsed(raw: bytes) -> Record:
+        return Record(raw, name, IN_FILE, item.line).parse(now=now())
+
+    for count, item in enumerate(objects.items):
+        record, may_join = parsed(item.raw), False
+        if _lacks(record, "type"):
+            data = load_exactly(item.raw)
+            may_join = "with_next" not in data
+            if not count and data.keys() & _EXCHANGE_KEYS:
+                raise SetupError(f"{name} is an exchange's own format, for `tazmin import`")
+            if kind := shapes.native_type(item.line, data):
+                record = parsed(with_field(item.raw, "type", kind))
+        refusal = record.refusal
+        if refusal is None or not (_lacks(record, "type") or supplied.get(refusal.field or "")):
+            yield record, may_join
+            continue
+        data = load_exactly(item.raw)
+        if is_statement(data):  # whose lists no row could hold
+            if options.date is not None and _lacks(record, "time"):
+                record = parsed(with_field(record.raw or b"", "time", iso(options.date)))
+            yield record, False
+            continue
+        for raw in shapes.events(item.line, item.raw, data, not count and "nTran" in data):
+            yield parsed(raw), may_join
+
+
+def _lacks(record: Record, field: str) -> bool:
+    refusal = record.refusal
+    return refusal is not None and refusal.reason == "missing_field" and refusal.field == field
