@@ -45,7 +45,7 @@ def command(
     from schemas.messages import Output, Reject
     from stream.files.notes import open_notes
     from stream.files.reading import read_files
-    from stream.files.unused_prices import remark_on_unused_prices
+    from stream.files.unused_prices import UnderlyingNames
     from stream.reports import backoffice, replayed
     from stream.reports.day import Day
 
@@ -61,7 +61,8 @@ def command(
         separate=separate,
     )
     inputs = options.inputs(files)
-    engine = Engine(configure(config).rulebook)
+    rulebook = configure(config).rulebook
+    engine, underlyings = Engine(rulebook), UnderlyingNames(rulebook)
     if report is not None:
         backoffice.check_target(report, inputs)
     day, encoder = Day(keeps_rows=report is not None or not as_json), msgspec.json.Encoder()
@@ -81,9 +82,10 @@ def command(
         now = NEVER if allow_future else lambda: time.time_ns() // 1000
         for record in read_files(files or [], now=now, options=options, notes=notes):
             day.events += 1
+            underlyings.take(record.event)
             send(engine.process([record]))
         send(engine.refresh())
-        remark_on_unused_prices(engine.market, notes)
+        underlyings.remark_on(engine.market.unused_prices(), notes)
     if not as_json:
         replayed.show(day, notes, show_all)
     if report is not None:

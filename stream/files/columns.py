@@ -2,7 +2,7 @@
 
 from schemas.parse import FIELDS
 from stream.files.headers import Header
-from stream.files.vocabulary import NOT_COLUMNS
+from stream.files.vocabulary import NOT_COLUMNS, word
 
 MOVEMENTS = ("amount", "credit", "debit")
 EXTRAS = {  # columns that are no field of the event, and still shape it
@@ -17,7 +17,14 @@ _STAND_INS = {  # the columns that give a field when it has none of its own
     "quantity": ("position", "volume", "open_interest"),
     "volume": ("quantity", "day_volume"),
 }
-_ORDER_COLUMNS = {"filled", "remaining", "ordered", "limit_price"}
+ORDER_COLUMNS = {"filled", "remaining", "status"}
+
+
+def lists_trades(header: Header) -> bool:
+    """Whether each row has a trade's own number, and so is no order."""
+    title = word(header.titles[header.columns["id"]]) if "id" in header.columns else ""
+    is_numbered = "trade_number" in header.columns or "trade" in title or "معامله" in title
+    return is_numbered and "filled" not in header.columns
 
 
 def fields_of(kind: str) -> list[str]:
@@ -33,7 +40,7 @@ def field_columns(header: Header, kind: str) -> dict[str, int]:
         stand_ins["underlying"] = ("symbol",)
     if kind == "holding":
         stand_ins["quantity"] += ("pledged",)
-    if kind == "trade":
+    if kind == "trade" and header.fields & ORDER_COLUMNS:
         stand_ins["quantity"] += ("ordered",)
         if "filled" in header.fields and header.fields & {"quantity", "volume", "ordered"}:
             stand_ins["id"] += ("order_number",)  # in a list of fills, an order has several rows
@@ -54,10 +61,9 @@ def price_columns(header: Header, kind: str) -> list[int]:
     best: tuple[str, ...] = ("close_price",)
     rest: tuple[str, ...] = ("price", "average_price")
     if kind == "trade":
-        best = (
-            ("fill_price", "average_price") if header.fields & _ORDER_COLUMNS else ("fill_price",)
-        )
-        rest = ("price", "limit_price", "average_price", "close_price")
+        is_orders = header.fields & ORDER_COLUMNS and not lists_trades(header)
+        best = ("fill_price", "average_price") if is_orders else ("fill_price",)
+        rest = ("price", "average_price", "limit_price", "close_price")
     elif kind == "position":
         rest = ("price",)  # the balance holds the gain since an average or entry price already
     elif kind == "mark":

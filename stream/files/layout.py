@@ -11,7 +11,7 @@ from schemas.text import clean, fold, quoted
 from schemas.times import day_of, iso, iso_date
 from stream.files import asides, cells, statuses
 from stream.files.cells import in_field
-from stream.files.columns import MOVEMENTS, field_columns, fields_of, price_columns
+from stream.files.columns import MOVEMENTS, ORDER_COLUMNS, field_columns, fields_of, price_columns
 from stream.files.headers import Header
 from stream.files.options import Reading
 from stream.files.row_ids import row_id
@@ -67,7 +67,7 @@ class Layout:
         self.used = {*self.columns.values(), *self._prices}
         self.loose = asides.loose_columns(header, self.used, options)
         self._statuses = statuses.Statuses(header, say)
-        self._has_status = bool(self.columns.keys() & statuses.COLUMNS)
+        self._has_status = bool(self.columns.keys() & ORDER_COLUMNS)
         self._readers = [(f, self._reader(f)) for f in self.columns]
         self._day = None if options.date is None else iso_date(day_of(options.date))
 

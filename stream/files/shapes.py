@@ -4,7 +4,7 @@ from collections.abc import Set
 
 QUANTITIES = {"quantity", "volume", "position", "long", "short"}
 _PRICE = {"price", "average_price", "close_price"}
-_ORDERS = {"filled", "ordered"}
+_ORDERS = {"ordered", "limit_price", "order_number"}
 _ID = {"id", "trade_number"}
 _MONEY = {"amount", "balance", "credit", "debit"}
 _REQUESTS = ["exercise", "default", "assignment", "delivery_notice"]
@@ -54,14 +54,15 @@ def types_of(fields: Set[str]) -> tuple[list[str], list[str]]:
 
 
 def _of_account(fields: Set[str]) -> tuple[list[str], list[str]]:
-    if {"symbol", "side"} <= fields and fields & _ORDERS:
+    is_orders = "filled" in fields or (fields & _ORDERS and fields & {"status", "remaining"})
+    if is_orders and {"symbol", "side"} <= fields:
         return ["trade"], []
     if "pledged" in fields and fields & {"symbol", "underlying"} and not fields & QUANTITIES:
         return ["holding"], []
     if "symbol" in fields and fields & QUANTITIES:
         if fields & {"position", "long", "short", "average_price"}:
             return ["position"], []
-        if "side" in fields and fields & {"price", "fill_price", "limit_price"}:
+        if "side" in fields and fields & {"price", "fill_price"}:
             return ["trade"] if fields & _ID else ["trade", "position"], ["position"]
         if fields & {"settlement", "accept_out_of_money", "accept_fraction"}:
             return ["exercise"], ["assignment"]

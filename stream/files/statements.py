@@ -55,9 +55,9 @@ def read_statements(options: Reading, notes: Notes, now: Clock, stack: ExitStack
         accounts.setdefault(row.account, []).append(row)
     records = [_retimed(record, days) for record in alone]
     records += [record for own in accounts.values() for record in _of_account(own, notes)]
-    # Account kinds go first, and refused records last, where the clock has reached their time.
     for record in records:
         record.parse(now=now())
+    # Refused records go last, where the clock has reached their time.
     return sorted(records, key=lambda one: (one.time or NEVER, isinstance(one.event, Statement)))
 
 
@@ -108,7 +108,10 @@ def _flat(rows: list[StatedRow], part: Part, notes: Notes) -> Iterator[StatedRow
     """An empty list for each account that has a balance, and no row in the nearest such table."""
     times = sorted({row.time for row in rows if row.part == part})
     days = {time: day_of(time) for time in times}
-    listed = {(row.account, days[row.time]) for row in rows if row.part == part}
+    listed: dict[str, set[int]] = {}
+    for row in rows:
+        if row.part == part:
+            listed.setdefault(row.account, set()).add(row.time)
     for row in rows if times else ():
         if row.part != "cash":
             continue
@@ -118,8 +121,8 @@ def _flat(rows: list[StatedRow], part: Part, notes: Notes) -> Iterator[StatedRow
         if apart > _NEAR:
             cause = f"The balances of {_when(row.time)} have no {part} within an hour of them"
             notes.say(f"{cause}, so each is a statement of its own time")
-        near_days = {days[nearest], day_of(row.time - _NEAR), day_of(row.time + _NEAR)}
-        if not any((row.account, day) in listed for day in near_days):
+        own = listed.get(row.account, ())
+        if not any(days[time] == days[nearest] or abs(time - row.time) <= _NEAR for time in own):
             yield replace(row, part=part, time=nearest if apart > _NEAR else row.time, figure=0)
 
 

@@ -3,24 +3,19 @@
 from collections.abc import Callable, Mapping
 
 from schemas.numbers import parse_whole
-from schemas.refusal import Refusal
+from schemas.refusal import Refusal, SetupError
 from schemas.text import quoted
 from stream.files.cells import in_field
+from stream.files.columns import lists_trades
 from stream.files.headers import Header
-from stream.files.vocabulary import choice, word
-
-COLUMNS = {"filled", "remaining", "status"}
+from stream.files.vocabulary import choice
 
 
 class Statuses:
     def __init__(self, header: Header, say: Callable[[str], None]) -> None:
         self._header = header
         self._say = say
-        id_title = word(header.titles[header.columns["id"]]) if "id" in header.columns else ""
-        is_numbered = (
-            "trade_number" in header.columns or "trade" in id_title or "معامله" in id_title
-        )
-        self._lists_trades = is_numbered and not header.fields & {"filled", "remaining"}
+        self._lists_trades = lists_trades(header)
 
     def filled(self, values: Mapping[str, object]) -> int | None:
         """The contracts traded, or None if that is all of the row's quantity.
@@ -45,20 +40,27 @@ class Statuses:
             if status == "partly":
                 raise Refusal("missing_field", "is empty in a part filled order", "filled")
             return 0
-        if ordered is not None and remaining is not None and (remaining or not status):
+        if ordered is not None and remaining and not self._lists_trades:
+            if not self._header.fields & {"status", "ordered"}:
+                raise self._doubt(
+                    "remaining", values
+                )  # the quantity may be the order's or a fill's
             return ordered - remaining
         if self.is_undone_trade(values):
             return None
         if status in ("cancelled", "undone"):
             return 0
         if status:
-            title = self._header.titles[self._header.columns["status"]]
-            raise self._header.error(
-                f"{self._holds(values)}, which does not say how much was filled; name the filled "
-                f"quantity with --column HEADER=filled, or if every row is a fill give "
-                f"--column {quoted(title + '=')}"
-            )
+            raise self._doubt("status", values)
         return None
+
+    def _doubt(self, field: str, values: Mapping[str, object]) -> SetupError:
+        title = self._header.titles[self._header.columns[field]]
+        return self._header.error(
+            f"{self._holds(field, values)}, which does not say how much was filled; name the "
+            f"filled quantity with --column HEADER=filled, or if every row is a fill give "
+            f"--column {quoted(title + '=')}"
+        )
 
     def is_undone_trade(self, values: Mapping[str, object]) -> bool:
         """Whether the row is a trade that was cancelled, and not an order that was withdrawn."""
@@ -75,12 +77,11 @@ class Statuses:
     def _status(self, values: Mapping[str, object]) -> str | None:
         return choice("status", values["status"]) or "unknown" if "status" in values else None
 
-    def _holds(self, values: Mapping[str, object]) -> str:
-        label = self._header.label(self._header.columns["status"])
-        return f"{label} holds {quoted(values['status'])}"
+    def _holds(self, field: str, values: Mapping[str, object]) -> str:
+        return f"{self._header.label(self._header.columns[field])} holds {quoted(values[field])}"
 
     def _unknown(self, values: Mapping[str, object]) -> str:
-        return f"{self._header.source}: {self._holds(values)}, which is no known status"
+        return f"{self._header.source}: {self._holds('status', values)}, which is no known status"
 
 
 def _whole(values: Mapping[str, object], field: str) -> int | None:

@@ -145,6 +145,19 @@ def test_an_order_that_contradicts_itself_is_refused(read, cells):
     assert (got.events, len(got.errors)) == ([], 1)
 
 
+def test_what_remains_of_an_order_does_not_cut_a_fill(read):
+    table = f"{FILLS},remaining\n1,A,X,buy,9,5,2"
+    assert read(f"trade {table}", date=DAY).column("quantity") == [5]
+    with pytest.raises(SetupError, match='--column "remaining="'):
+        read(table, date=DAY)
+
+
+@pytest.mark.parametrize("headers", ["price,order quantity", "limit price,quantity"])
+def test_orders_that_do_not_say_what_was_filled_are_not_booked(read, headers):
+    with pytest.raises(SetupError):
+        read(f"id,account,symbol,side,{headers}\n1,A,X,buy,9,5", date=DAY)
+
+
 def test_a_payment_that_failed_is_left_out(read):
     got = read("account,amount,وضعیت\nA,5,موفق\nA,6,ناموفق\nA,7,other", date=DAY)
     assert got.column("amount") == [5, 7]

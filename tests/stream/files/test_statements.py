@@ -176,9 +176,11 @@ def test_tables_that_are_hours_apart_each_keep_their_own_time(stated):
     assert "no positions within an hour" in got.remarks[0]
 
 
-def test_each_day_of_a_history_is_a_statement_of_its_own(stated):
+@pytest.mark.parametrize("clock", [" 20:00", ""])
+def test_each_day_of_a_history_is_a_statement_of_its_own(stated, clock):
     later = "1403/08/22 20:00"
-    got = stated(BALANCES + f"{later},A,60\n{later},B,3", POSITIONS + f"{later},B,Y,1")
+    tables = BALANCES + f"{later},A,60\n{later},B,3", POSITIONS + f"{later},B,Y,1"
+    got = stated(*(table.replace(" 20:00", clock) for table in tables))
     assert got.parts == [
         *JOINED,
         {"account": "A", "cash": 60, "positions": []},
