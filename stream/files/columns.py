@@ -54,6 +54,17 @@ def field_columns(header: Header, kind: str) -> dict[str, int]:
     return columns
 
 
+def balance_columns(header: Header, columns: dict[str, int]) -> dict[str, int]:
+    """A `cash` event's columns, with the balance in place of what describes a movement."""
+    apart = {*MOVEMENTS, "status", "canceled", "reverses"}
+    if "symbol" in header.columns:  # then a side is the position's
+        apart.add("side")
+    own = {"amount": "balance", "side": "balance_side"}
+    own |= {"credit": "credit_balance", "debit": "debit_balance"}
+    kept = {field: index for field, index in columns.items() if field not in apart}
+    return kept | {field: header.use(name) for field, name in own.items() if name in header.columns}
+
+
 def price_columns(header: Header, kind: str) -> list[int]:
     """The columns that may give a row's price. The first that has one counts."""
     if "price" not in fields_of(kind):

@@ -16,11 +16,13 @@ from stream.files.vocabulary import (
     choice,
     field_of,
     is_last_price,
+    is_side_of_balance,
     side_of,
     word,
 )
 
 TITLE_ROWS = 50  # a header lies within so many rows of the top
+BALANCES = {"balance", "credit_balance", "debit_balance"}
 _BY_FLAG = -1  # the rank of a column that --column names
 _BY_CONTENT = 9  # of one that only its cells give away
 _FIGURE = re.compile(r"\d[\d,٬. ]*\d|[2-9]")
@@ -50,13 +52,19 @@ class Header:
                 field = _by_content(found[0], first.cell(index))
                 rank = found[1] if found[0] in (field, "type", "position") else _BY_CONTENT
                 claims.setdefault(field, []).append((rank, index))
+        if {"symbol", "balance", "side"} <= claims.keys():
+            for claim in claims.pop("side"):
+                field = "balance_side" if is_side_of_balance(first.cell(claim[1])) else "side"
+                claims.setdefault(field, []).append(claim)
         self.columns = {field: min(ranked)[1] for field, ranked in claims.items()}
         self._rivals = {
             field: [index for rank, index in ranked if rank == min(ranked)[0]]
             for field, ranked in claims.items()
         }
-        #: The fields of the columns, and `last_price` if that is all that the `price` is.
+        #: The fields that the columns give, and `last_price` if that is all that the `price` is.
         self.fields = set(self.columns)
+        if self.fields & BALANCES:
+            self.fields.add("balance")
         price = self.titles[self.columns["price"]] if "price" in self.columns else ""
         if is_last_price(price) and _named(price, options) != ("price", _BY_FLAG):
             self.fields.add("last_price")

@@ -9,13 +9,23 @@ from schemas.parse import FIELDS, REFUSED, parse_flag
 from schemas.refusal import Refusal
 from schemas.text import clean, fold, quoted
 from schemas.times import day_of, iso, iso_date
-from stream.files import asides, cells, statuses
+from stream.files import cells
+from stream.files.asides import Asides
 from stream.files.cells import in_field
-from stream.files.columns import MOVEMENTS, ORDER_COLUMNS, field_columns, fields_of, price_columns
+from stream.files.columns import (
+    MOVEMENTS,
+    ORDER_COLUMNS,
+    balance_columns,
+    field_columns,
+    fields_of,
+    price_columns,
+)
 from stream.files.headers import Header
 from stream.files.options import Reading
 from stream.files.row_ids import row_id
 from stream.files.rows import SheetRow
+from stream.files.signs import NETS, sign, signed
+from stream.files.statuses import Statuses
 from stream.files.vocabulary import choice, is_total, side_of
 
 Fields = dict[str, object]
@@ -33,7 +43,6 @@ _WORDS = {
     "exchange",
     "action",
 }
-_NETS = {"position": ("quantity", "long", "short"), "cash": MOVEMENTS}
 
 
 class Layout:
@@ -51,13 +60,9 @@ class Layout:
         self.columns = field_columns(header, kind)
         is_log = "type" in header.columns and not in_statement  # of events, and not of balances
         moves = is_log and any(field in self.columns for field in MOVEMENTS)
-        self._is_balance = kind == "cash" and "balance" in header.columns and not moves
+        self._is_balance = kind == "cash" and "balance" in header.fields and not moves
         if self._is_balance:
-            apart = (*MOVEMENTS, "status", "canceled", "reverses")
-            self.columns = {f: i for f, i in self.columns.items() if f not in apart}
-            self.columns["amount"] = header.use("balance")
-            if "symbol" in header.columns:  # then a side is the position's
-                self.columns.pop("side", None)
+            self.columns = balance_columns(header, self.columns)
         self._stated: dict[tuple[str, str], tuple[object, int]] | None = None
         if kind in ("position", "holding") and not is_log and not in_statement:
             self._stated = {}
@@ -65,8 +70,8 @@ class Layout:
         if self._prices:
             self.columns["price"] = self._prices[0]
         self.used = {*self.columns.values(), *self._prices}
-        self.loose = asides.loose_columns(header, self.used, options)
-        self._statuses = statuses.Statuses(header, say)
+        self._asides = Asides(header, self.used, options, say)
+        self._statuses = Statuses(header, say)
         self._has_status = bool(self.columns.keys() & ORDER_COLUMNS)
         self._readers = [(f, self._reader(f)) for f in self.columns]
         self._day = None if options.date is None else iso_date(day_of(options.date))
@@ -95,11 +100,9 @@ class Layout:
         if is_undated and cells.time_of_day(clean(sample.get("time", ""))):
             cause = f"{header.label(self.columns['time'])} has times of day with no date"
             raise header.error(f"{cause}; add a date column, or give --date")
-        has_sides = self.kind in ("trade", *_NETS) and "account" in self.columns
-        for index in self.loose if has_sides and "side" not in self.columns else ():
-            # A side in a column that is not used would turn every short into a long.
-            if len(str(first.cell(index))) > 1 and choice("side", first.cell(index)):
-                raise header.error(self._may_be_side(first, index))
+        has_sides = self.kind in ("trade", *NETS) and "account" in self.columns
+        if has_sides and "side" not in self.columns:
+            self._asides.check_for_side(first)
 
     def _lacks(self) -> list[str]:
         """The fields that every event of the type needs and that nothing here gives."""
@@ -110,8 +113,8 @@ class Layout:
             given.add("symbol")
         if "filled" in given:
             given.add("quantity")
-        if self.kind in _NETS and given & set(_NETS[self.kind]):
-            given.add(_NETS[self.kind][0])
+        if self.kind in NETS and given & set(NETS[self.kind]):
+            given.add(NETS[self.kind][0])
         return [f.name for f in FIELDS[self.kind] if f.required and f.name not in given]
 
     def events(self, row: SheetRow) -> Iterator[Fields]:
@@ -142,7 +145,10 @@ class Layout:
                 raise refusal
             event["time"] = self._time(values)
             self._complete(event, values)
-            self._check_asides(event, values, row)
+            if event.keys() & {"amount", "price", "cash"}:
+                self._asides.check_unit(row)
+            if self._is_plus_by_default(event, values):
+                self._asides.check_sign(row, is_money=self.kind == "cash")
             self._supply(event)
             self._check_once(event, row.line)
         except Refusal as error:
@@ -214,11 +220,12 @@ class Layout:
 
     def _complete(self, event: Fields, values: Fields) -> None:
         kind, header = self.kind, self._header
-        if kind in _NETS:
-            self._net(event, values, *_NETS[kind])
+        if kind in NETS:
+            if (figure := signed(kind, values, "side" in self.columns)) is not None:
+                event[NETS[kind][0]] = figure
         elif kind == "trade":
             if "account" in values and not values.keys() & {"buyer", "seller"}:
-                event["buyer" if _sign(values) > 0 else "seller"] = values["account"]
+                event["buyer" if sign(values) > 0 else "seller"] = values["account"]
             if str(values.get("trade_number")).isdigit():
                 event.setdefault("sequence", values["trade_number"])
         elif kind == "official_margin" and "initial" in self.columns:
@@ -237,27 +244,13 @@ class Layout:
                 raise Refusal("invalid_field", cause)
             event["cash"] = values.get("balance")
 
-    def _check_asides(self, event: Fields, values: Fields, row: SheetRow) -> None:
-        for index, hint in asides.hints(row, self.loose):
-            holds = f"{self._header.label(index)} holds {quoted(row.cell(index))}"
-            if hint == "unit" and event.keys() & {"amount", "price", "cash"}:
-                raise Refusal("invalid_field", f"{holds}; convert the row to whole rials")
-            if self.kind not in _NETS or "side" in values:
-                continue
-            figure, plus, _ = _NETS[self.kind]
-            if plus in values or in_field(figure, parse_whole, event.get(figure, 0)) <= 0:
-                continue
-            if hint == ("debit" if self.kind == "cash" else "short"):
-                raise Refusal("invalid_field", self._may_be_side(row, index))
-            if hint == "mentions debit" and self.kind == "cash":
-                place = self._header.place_of(row)
-                self._say(f"{place}: {holds}, but the amount is positive, and counts as a credit")
-
-    def _may_be_side(self, row: SheetRow, index: int) -> str:
-        title = self._header.titles[index]
-        cause = f"{self._header.label(index)} holds {quoted(row.cell(index))}, which may be a side"
-        fix = f"give --column {quoted(title + '=side')}, or {quoted(title + '=')} to ignore it"
-        return f"{cause}; {fix}"
+    def _is_plus_by_default(self, event: Fields, values: Fields) -> bool:
+        """Whether the figure is positive only because no column gave it a sign."""
+        if self.kind not in NETS:
+            return False
+        field, plus, _ = NETS[self.kind]
+        is_stated = "side" in values or plus in values
+        return not is_stated and in_field(field, parse_whole, event.get(field, 0)) > 0
 
     def _check_once(self, event: Fields, line: int) -> None:
         """A position replaces the one before, so of two lots only the last would count."""
@@ -270,29 +263,3 @@ class Layout:
             cause = f"the account has it in row {earlier} too; give one row with the net quantity"
             raise Refusal("invalid_field", cause, field)
         self._stated[key] = event["time"], line
-
-    def _net(self, event: Fields, values: Fields, field: str, plus: str, minus: str) -> None:
-        if field in values and "side" in self.columns:
-            figure = in_field(field, parse_whole, values[field])
-            if figure < 0 and "side" in values and _sign(values) > 0:
-                raise Refusal("invalid_field", f"contradicts the negative {field}", "side")
-            event[field] = figure * _sign(values) if figure > 0 else figure
-        elif values.keys() & {plus, minus}:
-            up, down = (in_field(one, parse_whole, values.get(one, 0)) for one in (plus, minus))
-            figure = in_field(field, parse_whole, values.get(field, 0))
-            net = up - abs(down)
-            if figure and (figure == net or not down):
-                return
-            if up < 0:
-                raise Refusal("invalid_field", f"{up:,} is negative", plus)
-            if figure not in (0, -net):
-                raise Refusal("invalid_field", f"contradicts the {field} of {figure:,}", minus)
-            event[field] = net
-
-
-def _sign(values: Fields) -> int:
-    side = values.get("side")
-    if side not in ("+", "-"):
-        got = "nothing" if side is None else quoted(side)
-        raise Refusal("invalid_field", f"expected a side such as buy or sell, got {got}", "side")
-    return 1 if side == "+" else -1

@@ -13,7 +13,7 @@ from schemas.text import quoted
 from schemas.times import iso
 from stream.files import cells
 from stream.files.columns import MOVEMENTS
-from stream.files.headers import Header
+from stream.files.headers import BALANCES, Header
 from stream.files.layout import Layout
 from stream.files.notes import Notes
 from stream.files.objects import Shapes, as_row, encode, is_statement, load_exactly, with_field
@@ -149,7 +149,8 @@ class _Table:
                 raise SetupError(f"{self._header.place_of(row)}: {cause}")
             return [named]
         kinds = ["account"] if "account" in layouts and self._has(row, "kind") else []
-        if "cash" in layouts and (self._list is None or row.cell(columns["balance"]) != ""):
+        has_balance = any(row.cell(columns[field]) != "" for field in BALANCES & columns.keys())
+        if "cash" in layouts and (self._list is None or has_balance):
             kinds.append("cash")
         if self._list is None:
             return kinds

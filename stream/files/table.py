@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from schemas.parse import FIELDS, REFUSED
 from schemas.text import quoted
 from stream.files.columns import MOVEMENTS
-from stream.files.headers import Header
+from stream.files.headers import BALANCES, Header
 from stream.files.layout import Fields, Layout, Say
 from stream.files.options import Reading
 from stream.files.rows import SheetRow
@@ -45,7 +45,8 @@ class EventTable:
                 "column, give --type, or name the columns with --column HEADER=FIELD"
             )
         if kinds == ["cash"] and "balance" in fields and fields & set(MOVEMENTS):
-            ignore = f"--column {quoted(header.titles[header.columns['balance']] + '=')}"
+            balance = min(header.columns[field] for field in fields & BALANCES & {*header.columns})
+            ignore = f"--column {quoted(header.titles[balance] + '=')}"
             advice = f"ignore the columns that should not count, as with {ignore}"
             raise header.error(f"the rows could be balances or movements; {advice}")
         main = self._layout(kinds[0])
@@ -64,8 +65,8 @@ class EventTable:
             yield from self._typed(row, row.cell(self._type))
             return
         *beside, main = self.fixed
-        wanted = [one for one in beside if _filled(row, one, "kind", "amount")]
-        if not wanted or _filled(row, main, "symbol", "underlying", "quantity", "amount"):
+        wanted = [one for one in beside if _filled(row, one, "kind", *MOVEMENTS)]
+        if not wanted or _filled(row, main, "symbol", "underlying", "quantity", *MOVEMENTS):
             wanted.append(main)
         for layout in wanted:
             yield from layout.events(row)

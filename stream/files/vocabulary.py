@@ -65,6 +65,9 @@ _HEADERS = {
     "amount": "مبلغ",
     "balance": "cash balance, opening balance, مانده, موجودی, مانده حساب, موجودی نقد, مانده نقدی, "
     "موجودی حساب; cash",
+    "credit_balance": "مانده بستانکار, مانده بس",
+    "debit_balance": "مانده بدهکار, مانده بد",
+    "balance_side": "ماهیت مانده, تشخیص مانده",
     "credit": "deposit, واریز, بستانکار",
     "debit": "withdrawal, برداشت, بدهکار",
     "kind": "account kind, account type, client type, نوع حساب, نوع مشتری",
@@ -190,6 +193,17 @@ def side_of(cell: object) -> str | None:
     if not isinstance(cell, str):
         return None
     return choice("side", cell) or choice("side", _OF_MONEY.sub("", cell))
+
+
+def is_side_of_balance(cell: object) -> bool:
+    return isinstance(cell, str) and word(cell) in (
+        "credit",
+        "debit",
+        "بستانکار",
+        "بدهکار",
+        "بس",
+        "بد",
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -192,6 +192,19 @@ def test_an_unused_cell_that_gives_another_sign_or_unit_refuses_its_row(read, ta
     assert re.match(r"input, row 3: column [CD] .* holds ", got.errors[0])
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        "حساب,مانده,ماهیت,نماد,نوع موقعیت,تعداد\nA,7,بد,X,خرید,2",
+        "حساب,مانده,ماهیت,نماد,تعداد\nA,7,بدهکار,X,2",
+        "account,debit balance,credit balance,symbol,quantity\nA,7,0,X,2",
+    ],
+)
+def test_a_balance_in_debit_is_negative_and_leaves_the_position_beside_it_alone(read, table):
+    got = read(table, date=DAY)
+    assert (got.column("amount"), got.column("quantity")) == ([-7, None], [None, 2])
+
+
 def test_an_unused_key_that_says_withdrawal_refuses_its_object(read):
     got = read(json.dumps({"time": DAY, "id": 1, "account": "A", "amount": 4, "memo": "debit"}))
     assert (got.events, "may be a side" in got.errors[0]) == ([], True)

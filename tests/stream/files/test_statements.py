@@ -70,6 +70,7 @@ def objects(table):
         [{"Cash": rows(BALANCES), "Open": rows(POSITIONS), "Empty": []}],
         [objects(BALANCES), objects(POSITIONS)],
         [f"date,account,balance,symbol,quantity\n{EVENING},A,70,X,-4\n{EVENING},B,3,,\n"],
+        [f"تاریخ,حساب,مانده بدهکار,مانده بستانکار\n{EVENING},A,0,70\n{EVENING},B,,3", POSITIONS],
         [f"date,account,cash,symbol,position\n{EVENING},A,70,X,-4\n{EVENING},B,3,-,0\n"],
         [
             f"تاریخ\tکد مشتری\tمانده\tماهیت\n{EVENING}\tA\t۷۰\tبس\n{EVENING}\tB\t۳\tبس",
