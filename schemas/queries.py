@@ -5,7 +5,7 @@ from typing import Annotated, Final, Literal
 from msgspec import Meta, Struct
 
 from schemas.events import AccountKind, Name, Net, Price, Symbol
-from schemas.messages import MarginCall, Status
+from schemas.messages import Alert, MarginCall, Status
 
 DEFAULT_ADDRESS: Final = "127.0.0.1:9464"
 BODY_BYTES: Final = 64 * 1024
@@ -70,7 +70,7 @@ class Shock(Question, frozen=True):
 
 
 class WhatIf(Question, frozen=True):
-    """Trades come first, then shocks, each in its order. With no account, the whole book."""
+    """Trades come first, in their order, then all shocks as one. With no account, the book."""
 
     account: Name | None = None
     trades: Annotated[tuple[ProposedTrade, ...], Meta(max_length=TRADES)] = ()
@@ -173,7 +173,7 @@ class Statement(Struct, kw_only=True):
 
 
 class TradeEvent(Struct, tag="trade", omit_defaults=True):
-    """A trade as it would be sent. One with no side stands for a shock to the series' mark."""
+    """A trade as it would be sent."""
 
     time: str
     id: str
@@ -185,12 +185,28 @@ class TradeEvent(Struct, tag="trade", omit_defaults=True):
     sequence: int = 0
 
 
-class PriceEvent(Struct, tag="price"):
+class PriceEvent(Struct, tag="price", omit_defaults=True):
     """An underlying's price as it would be sent."""
 
     time: str
     underlying: str
     price: int
+    close: bool = False
+    confirmed: bool = False
+    with_next: bool = False
+
+
+class MarkEvent(Struct, tag="mark", omit_defaults=True):
+    """A series' mark as it would be sent."""
+
+    time: str
+    symbol: str
+    price: int
+    confirmed: bool = False
+    with_next: bool = False
+
+
+ScenarioEvent = TradeEvent | PriceEvent | MarkEvent
 
 
 class Explanation(Statement, kw_only=True, tag="explanation"):
@@ -204,11 +220,12 @@ class AccountOutcome(Struct, kw_only=True, tag="account_what_if"):
     """An account before and after `events`, and the calls that they would send.
 
     `initial` is the initial margin of the contracts that the trades open, plus the required
-    margin of all others. `initial_shortfall` is what equity lacks of it.
+    margin of all others. `initial_shortfall` is what equity lacks of it, before IME pays the
+    premium. `warnings` are the alerts for position limits and order sizes that the trades raise.
     """
 
     time: str
-    events: list[TradeEvent | PriceEvent]
+    events: list[ScenarioEvent]
     before: Statement
     after: Statement
     calls: list[MarginCall]
@@ -216,6 +233,7 @@ class AccountOutcome(Struct, kw_only=True, tag="account_what_if"):
     meets_initial: bool
     initial_shortfall: int
     stale: bool = False
+    warnings: list[Alert] = []
 
 
 class Called(Struct, kw_only=True):
@@ -239,7 +257,7 @@ class BookOutcome(Struct, kw_only=True, tag="book_what_if"):
 
     time: str
     latest_time: str
-    events: list[TradeEvent | PriceEvent]
+    events: list[ScenarioEvent]
     accounts: int
     already_called: int
     called: int

@@ -50,7 +50,7 @@ def run(events, toml="", partitions=1, batch=1):
     parsed, messages = records(events), []
     for start in range(0, len(parsed), batch):
         messages += engine.process(parsed[start : start + batch])
-    return plain(messages + engine.refresh())
+    return plain(messages + engine.end_input() + engine.refresh())
 
 
 def of(messages, type, **fields):

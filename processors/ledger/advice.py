@@ -17,7 +17,7 @@ from schemas.numbers import round_half_up
 
 def advise(account: LedgerAccount, prices: Mapping[str, int]) -> Advice:
     """`prices` are the underlyings'."""
-    has_cover = any([_has_cover(position) for position in account.positions])
+    has_cover = any(_has_cover(position) for position in account.positions)
     orders = ["own_margin", "cover", "cheapest"] if has_cover else ["own_margin"]
     plans = [_Plan(account, prices, order) for order in orders]
     best = min(plans, key=_Plan.rank)
@@ -109,7 +109,7 @@ class _Plan:
         if self.surplus() >= 0:
             # Where positions bear on each other, a later leg can make an earlier one needless.
             closed = [leg for leg in self.legs if leg.closed]
-            is_pooled = self._uncovered or any([leg.position.series.is_pooled for leg in closed])
+            is_pooled = self._uncovered or any(leg.position.series.is_pooled for leg in closed)
             for leg in reversed(closed if is_pooled else closed[-1:]):
                 leg.trim(surplus=0)
 

@@ -1,17 +1,18 @@
 """The accounts that a shock would call, across the whole book.
 
-A quick sum clears the accounts that would stay above their minimum even with the worst of every
-price and with no cover or relief. The others go through a real ledger, a few hundred at a time.
+A quick sum clears the accounts that would stay above their minimum even with no cover or
+relief. The others go through a real ledger, a few hundred at a time.
 """
 
 from heapq import nsmallest
-from typing import Final, NamedTuple
+from typing import Final
 
 import msgspec
 
 from processors.ledger.account_margin import measure
 from processors.ledger.calls import amount_to_cure
 from processors.ledger.ledger import Ledger
+from processors.ledger.model import LedgerSeries
 from processors.queries.scenario import Scenario, names_in
 from processors.queries.scratch import load_ledger, load_market
 from processors.queries.snapshot import Snapshot, Work
@@ -24,15 +25,6 @@ from schemas.times import iso
 _SCREENED: Final = 500  # accounts between two yields
 _TRIED: Final = 300  # accounts in one ledger
 _decode_account: Final = msgspec.json.Decoder(AccountRow).decode
-
-
-class _Worst(NamedTuple):
-    """A series over the whole shock. Only a future has a size here."""
-
-    minimum: int
-    size: int
-    lowest_mark: int
-    highest_mark: int
 
 
 def shock_book(snapshots: list[Snapshot], question: WhatIf) -> Work[BookOutcome]:
@@ -72,7 +64,10 @@ def _largest(calls: list[Called], limit: int) -> list[Called]:
 def _shock_partition(
     snapshot: Snapshot, batches: list[Batch], outcome: BookOutcome, limit: int
 ) -> Work[None]:
-    worst = yield from _worst_levels(snapshot, batches)
+    shocked = yield from load_ledger(snapshot, [])
+    for batch in batches:
+        yield from shocked.apply(batch)
+        yield
     accounts = snapshot.ledger["accounts"]
     outcome.accounts += len(accounts)
     doubtful = []
@@ -80,8 +75,7 @@ def _shock_partition(
         row = _decode_account(raw)
         if row.call is not None:
             outcome.already_called += 1
-        # An open call can be cured by one event and issued again by the next.
-        if (len(batches) > 1) if row.call is not None else not _is_safe(row, worst):
+        elif not _is_safe(row, shocked.quotes.series):
             doubtful.append(name)
         if count % _SCREENED == 0:
             yield
@@ -94,41 +88,17 @@ def _shock_partition(
             outcome.calls = _largest(outcome.calls, limit)
 
 
-def _worst_levels(snapshot: Snapshot, batches: list[Batch]) -> Work[dict[int, _Worst]]:
-    ledger = yield from load_ledger(snapshot, [])
-    worst: dict[int, _Worst] = {}
-    for batch in batches:
-        yield from ledger.apply(batch)
-        _note_levels(ledger, worst)
-        yield
-    _note_levels(ledger, worst)
-    return worst
-
-
-def _note_levels(ledger: Ledger, worst: dict[int, _Worst]) -> None:
-    for id, series in ledger.quotes.series.items():
-        mark, size = series.mark, series.size if series.is_future else 0
-        minimum, _, lowest, highest = worst.get(id, (0, 0, mark, mark))
-        worst[id] = _Worst(
-            minimum=max(minimum, series.minimum),
-            size=size,
-            lowest_mark=min(lowest, mark),
-            highest_mark=max(highest, mark),
-        )
-
-
-def _is_safe(row: AccountRow, worst: dict[int, _Worst]) -> bool:
+def _is_safe(row: AccountRow, quotes: dict[int, LedgerSeries]) -> bool:
     spare, flat = row.cash, row.positions
     for start in range(0, len(flat), 3):
-        minimum, size, lowest, highest = worst[flat[start]]
-        quantity = flat[start + 1]
-        if size:
-            if not lowest:
+        series, quantity = quotes[flat[start]], flat[start + 1]
+        if series.is_future:
+            if not series.mark:
                 return False
-            spare += (quantity * (lowest if quantity > 0 else highest) - flat[start + 2]) * size
-            spare -= abs(quantity) * minimum
+            spare += (quantity * series.mark - flat[start + 2]) * series.size
+            spare -= abs(quantity) * series.minimum
         elif quantity < 0:
-            spare += quantity * minimum
+            spare += quantity * series.minimum
     return spare >= 0
 
 

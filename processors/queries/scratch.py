@@ -48,12 +48,15 @@ def load_market(
     if account is not None:
         holder = decode(snapshot.ledger["accounts"][account], AccountRow)
     chosen = yield from _choose_series(rows["series"], set(holder.positions[::3]), keys)
-    ids = [str(row.id) for row in chosen]
+    quotes = snapshot.ledger["series"]  # their marks spare reading a tape only for its price
+    # In mid-snapshot, the market may have opened a series that the ledgers have yet to hear of.
+    ids = [str(row.id) for row in chosen if row.dormant or str(row.id) in quotes]
     underlyings = keys | {fold(row.underlying) for row in chosen} | set(holder.pledges or ())
     market = Market(NO_RULES, 1)
-    yield from market.load(_tables(rows, {"series": ids, "underlyings": underlyings, "trades": ()}))
+    only: dict[str, Collection[str]] = dict.fromkeys(["series", "marks", "longs"], ids)
+    only |= {"underlyings": underlyings, "trades": (), "profiles": [account or ""]}
+    yield from market.load(_tables(rows, only))
     yield from _load_tapes(market.state, rows["trades"], keys)
-    quotes = snapshot.ledger["series"]  # their marks spare reading a tape only for its price
     marks = {int(id): decode(quotes[id], QuoteRow).mark for id in ids if id in quotes}
     market.join_ledger(marks, snapshot.head().batches)
     return market

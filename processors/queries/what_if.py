@@ -19,6 +19,7 @@ def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutc
     account = ledger.accounts.by_name[name]
     before = yield from statement_of(account, market.state)
     held = {position.series.id: position.quantity for position in account.positions}
+    market.state.positions.restore_for_query(name, held)
     scenario = Scenario(market, name)
     yield from scenario.play(question)
     for batch in scenario.batches:
@@ -27,8 +28,8 @@ def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutc
     calls = [call for call in ledger.flush().calls if isinstance(call, MarginCall)]
     after = yield from statement_of(account, market.state)
     sales = [one for one in scenario.events if isinstance(one, TradeEvent) and one.seller]
-    initial = _initial_margin(account, listings, held, sales)
-    shortfall = max(initial - account.equity, 0)
+    initial, unpaid = _initial_margin(account, listings, held, sales)
+    shortfall = max(initial - (account.equity - unpaid), 0)
     return AccountOutcome(
         time=iso(ledger.clock),
         events=scenario.events,
@@ -38,17 +39,19 @@ def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutc
         initial=initial,
         meets_initial=not shortfall,
         initial_shortfall=shortfall,
+        warnings=scenario.warnings,
     )
 
 
 def _initial_margin(
     account: LedgerAccount, listings: Listings, held: dict[int, int], sales: list[TradeEvent]
-) -> int:
+) -> tuple[int, int]:
     """The account's margin, with the shorts that the sales opened at their initial margin.
 
-    On TSE that includes the premium. A future's required margin is its initial margin already.
+    On TSE that includes their premium. On IME it does not, but the premium has not been paid when
+    the order is placed, and is returned too. A future's required margin is its initial margin.
     """
-    trial = scratch_copy(account)
+    trial, unpaid = scratch_copy(account), 0
     for position in list(trial.positions):
         series = listings.by_id[position.series.id]
         if series.is_future or series.expired:
@@ -57,7 +60,9 @@ def _initial_margin(
         for sale in reversed(sales):  # earlier ones closed longs, or took the cover
             if sale.symbol != series.symbol or opened <= 0:
                 continue
-            premium = sale.price * series.size if series.product.formula.is_tse else 0
+            premium = sale.price * series.size
+            if not series.product.formula.is_tse:
+                premium, unpaid = 0, unpaid + premium * sale.quantity
             lot = LedgerPosition(
                 trial, requoted(position.series, required=series.initial + premium)
             )
@@ -68,4 +73,4 @@ def _initial_margin(
             position.quantity += lot.charged
             opened -= lot.charged
     measure(trial)
-    return trial.required
+    return trial.required, unpaid

@@ -38,6 +38,7 @@ class ReplayedBook:
                         notes.say(f"{place}: {notes.explained(reject).message}")
             if self.refused:
                 notes.write(f"Refused events: {self.refused:,}. The figures leave them out.")
+        engine.end_input()
         self._snapshots = snapshots_of(engine)
 
     def explain(self, account: str) -> Explanation:

@@ -84,6 +84,7 @@ def command(
             day.events += 1
             underlyings.take(record.event)
             send(engine.process([record]))
+        send(engine.end_input())
         send(engine.refresh())
         underlyings.remark_on(engine.market.unused_prices(), notes)
     if not as_json:

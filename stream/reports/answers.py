@@ -11,6 +11,7 @@ from schemas.queries import (
     Line,
     Outcome,
     PriceEvent,
+    ScenarioEvent,
     Statement,
     TradeEvent,
 )
@@ -70,7 +71,7 @@ def _standing(out: Console, account: Statement) -> None:
         when = f"{'was due' if call.overdue else 'is due'} {moment(call.due)}"
         out.print(text(f"Call {call.id} for {call.amount:,} rials {when}.", "red"))
     if account.estimated:
-        out.print(text("A price is missing, so the figures are estimates.", "yellow"))
+        out.print(text("A price is missing or old, so the figures are estimates.", "yellow"))
 
 
 def _figures(account: Statement) -> dict[str, int]:
@@ -134,11 +135,11 @@ def _call_prices(out: Console, account: Statement) -> None:
     print_table(out, "A call would come, with all other prices held", headers, rows)
 
 
-def _events(out: Console, events: list[TradeEvent | PriceEvent]) -> None:
+def _events(out: Console, events: list[ScenarioEvent]) -> None:
     for event in events:
         if isinstance(event, PriceEvent):
             parts = ["price of", event.underlying, f"goes to {event.price:,}"]
-        elif event.buyer or event.seller:
+        elif isinstance(event, TradeEvent):
             verb = "buy" if event.buyer else "sell"
             parts = [f"{verb} {event.quantity:,}", event.symbol, f"at {event.price:,}"]
         else:
@@ -163,6 +164,8 @@ def _account_outcome(out: Console, outcome: AccountOutcome) -> None:
     else:
         lack = f"{outcome.initial_shortfall:,} rials short"
         out.print(text(f"It is {lack} of the initial margin of {outcome.initial:,}.", "bold red"))
+    for warning in outcome.warnings:
+        out.print(text(f"Warning: {warning.message}.", "yellow"))
     for call in outcome.calls:
         if call.action == "cured":
             out.print(text(f"Call {call.id} would be cured.", "green"))

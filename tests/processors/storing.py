@@ -62,6 +62,8 @@ class StoredEngine:
         if isinstance(event, str):
             self.engine.market.adopt(load_rulebook(read_toml(event)))
             messages = self.engine.flush()
+        elif isinstance(event, Record):
+            messages = self.engine.process([event])
         else:
             record = Record(json.dumps(event).encode(), "test", IN_FILE, self.line)
             messages = self.engine.process([record.parse()])

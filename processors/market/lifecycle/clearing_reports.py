@@ -62,7 +62,7 @@ class ClearingReports:
             message = f"{what} must be timed from {iso(start)} until {iso(end)}"
             raise Refusal("outside_window", message, "time")
         own = self.requests.of(series, account)
-        if any([one.kind == "assignment" and one.settlement == method for one in own]) or (
+        if any(one.kind == "assignment" and one.settlement == method for one in own) or (
             not is_cash and delivery is not None and matching.is_announced(delivery, account, own)
         ):
             raise Refusal("conflict", f"{account}'s result has been announced already", "account")

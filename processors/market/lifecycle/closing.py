@@ -113,7 +113,7 @@ class Closing:
             return
         for account, quantity in self.outcomes.undecided(series).items():
             message = (
-                f"{account} was short {-quantity:,} of {series.symbol}, which expired in the money, "
-                f"and no assignment has come. {remedy} an `assignment`, even one of 0"
+                f"{account} was short {-quantity:,} of {series.symbol}, which expired in the "
+                f"money, and no assignment has come. {remedy} an `assignment`, even one of 0"
             )
             self.alerts.about_position("missing_assignment", account, series, message, due)

@@ -120,7 +120,7 @@ class Expiry:
             changes[:] = [
                 one for one in changes if not (one.series is series and one.method == method)
             ]
-            only = first.account if all([one.account == first.account for one in own]) else None
+            only = first.account if all(one.account == first.account for one in own) else None
             before = self.outcomes.of(series, method, only)
             for change in own:
                 self._change_held(change)
@@ -220,7 +220,8 @@ class Expiry:
             if contracts > matched.get(account, 0):
                 message = (
                     f"Writers agreed to cash for {matched.get(account, 0):,} of {account}'s "
-                    f"{contracts:,} contracts of {series.symbol}. The rest need a request on expiry day"
+                    f"{contracts:,} contracts of {series.symbol}. "
+                    "The rest need a request on expiry day"
                 )
                 self.alerts.about_position("unmatched_exercise", account, series, message)
 

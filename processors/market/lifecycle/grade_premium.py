@@ -74,7 +74,7 @@ class GradePremium:
         if volume_1 and volume_2:
             premium = round_half_up(value_1 * volume_2 - value_2 * volume_1, volume_1 * volume_2)
             return replace(delivery, premium=premium)
-        if any([match.alternative_grade for match in self.outcomes.matches(series, delivery)]):
+        if any(match.alternative_grade for match in self.outcomes.matches(series, delivery)):
             symbol, name = series.symbol, series.underlying.row.name
             message = f"{symbol} lacks a grade's certificate closes, so its premium counts as 0"
             self.alerts.send("missing_price", symbol, message, symbol=symbol, underlying=name)

@@ -96,20 +96,18 @@ def _turn(asked: tuple[str, Request]) -> tuple[int, int]:
 
 def is_withdrawn(request: Request, own: Iterable[Request]) -> bool:
     return request.kind in ("exercise", "agreement") and any(
-        [
-            other.kind == "withdrawal"
-            and other.settlement == request.settlement
-            and (other.time, other.serial) > (request.time, request.serial)
-            for other in own
-        ]
+        other.kind == "withdrawal"
+        and other.settlement == request.settlement
+        and (other.time, other.serial) > (request.time, request.serial)
+        for other in own
     )
 
 
 def is_announced(delivery: Delivery, account: str, own: Iterable[Request]) -> bool:
     """Whether the clearing house's result for the account has come."""
-    if any([one.kind == "assignment" and one.settlement == "physical" for one in own]):
+    if any(one.kind == "assignment" and one.settlement == "physical" for one in own):
         return True
-    return any([match.short == account for match in delivery.matches])
+    return any(match.short == account for match in delivery.matches)
 
 
 def granted(held: Mapping[str, Held], requests: Asked, sign: int) -> list[Allotment]:

@@ -156,7 +156,7 @@ class Obligations:
             self.stale_marks.follow_cover(account)
 
     def _keep_margin(self, series: Series, outcome: Outcome, only: str | None) -> None:
-        """Shorts that are or may be assigned, and both sides of a future, keep it until the close."""
+        """Shorts that are or may be assigned, and both sides of a future, keep it till closing."""
         delivery, held = self.deliveries.of(series), self.outcomes.scope(series, "physical", only)
         kept: dict[str, int] = {}
         if delivery is not None and not delivery.delivered_at and series.is_future:

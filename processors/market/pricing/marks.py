@@ -1,4 +1,4 @@
-"""The exchange's running price of a series, which outweighs the few trades that a brokerage sees."""
+"""The exchange's running price of a series, which outweighs the few trades of one brokerage."""
 
 from dataclasses import dataclass
 
@@ -56,8 +56,8 @@ class ExchangeMarks:
                 self.auctions.note_mark(series, time=time, price=price, volume=event.volume)
         elif time < latest - MINUTE:
             message = (
-                f"{series.symbol}'s mark of {price:,} at {iso(time)} was ignored, because its price "
-                f"of {iso(latest)} outranks it. A settled day's price needs an `official_price`"
+                f"{series.symbol}'s mark of {price:,} at {iso(time)} was ignored, because its "
+                f"price of {iso(latest)} outranks it. A settled day's price needs an `official_price`"
             )
             self.alerts.about_series("price_ignored", series, message)
 

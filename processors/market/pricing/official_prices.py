@@ -1,4 +1,4 @@
-"""An official price is for one session, which its own time or its date names, and never the clock."""
+"""An official price is for one session, named by its own time or date and never by the clock."""
 
 from dataclasses import dataclass
 

@@ -77,6 +77,6 @@ class UnderlyingPrices:
         what = "the close" if other == row.closed_at else "a price or corporate action"
         message = (
             f"{row.name}'s price of {event.price:,} at {iso(event.time)} was ignored, because "
-            f"{what} of {iso(other)} outranks it. If that is wrongly timed, check the sender's clock"
+            f"{what} of {iso(other)} outranks it. If that time is wrong, check the sender's clock"
         )
         self.alerts.send("price_ignored", row.name, message, underlying=row.name)

@@ -35,7 +35,7 @@ class Cancels:
 
     def _put(self, key: str, cancels: tuple[CancelRow, ...]) -> None:
         self._waiting.discard(key)
-        if any([cancel.origin is not None for cancel in cancels]):
+        if any(cancel.origin is not None for cancel in cancels):
             self._waiting.add(key)
         if cancels:
             self._table.put(key, cancels)
@@ -65,7 +65,7 @@ class Cancels:
     def _restore(self) -> None:
         rows = self._table.rows
         self._ids = {key.partition(" ")[2] for key in rows}
-        self._waiting = {key for key in rows if any([one.origin is not None for one in rows[key]])}
+        self._waiting = {key for key in rows if any(one.origin is not None for one in rows[key])}
 
 
 def _key(key: str, id: str) -> str:

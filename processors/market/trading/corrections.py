@@ -57,7 +57,7 @@ class TradeCorrections:
             first = others[0].row
             _check_agrees(event, first)
             has_side = (event.buyer and not first.buyer) or (event.seller and not first.seller)
-            is_kept = any([known.row.time == time for known in others]) or len(others) > _COPIES
+            is_kept = any(known.row.time == time for known in others) or len(others) > _COPIES
             if is_kept and not has_side:
                 return
             row = replace(blank, series=first.series, size=first.size, fee=first.fee)
@@ -83,7 +83,7 @@ class TradeCorrections:
         cuts = self._with_forgotten((*others, cancel), rows)
         trades = standing.group(rows, cuts)
         index = standing.meant_by(cancel, trades)
-        if any([index >= 0 or one.origin for one in known if one not in others]):
+        if any(index >= 0 or one.origin for one in known if one not in others):
             return  # a repeat
         if index < 0:
             series = self.listings.at(event.symbol, event.time)
@@ -109,13 +109,13 @@ class TradeCorrections:
     def _rows(
         self, key: str, id: str, cancels: tuple[CancelRow, ...], time: int, day: int
     ) -> list[KnownTrade]:
-        """Those of `day`, and of the days that the cancels mean, as they will be known at `time`."""
+        """Those of `day`, and of the days that the cancels mean, as they are known at `time`."""
         then = self.clock.day(time)
         first_day = self.clock.horizon_on(then) if then > self.clock.today else 0
         days = {day} | {cancel.trade_date for cancel in cancels if cancel.trade_date}
         for cancel in [cancel for cancel in cancels if not cancel.trade_date]:
             for earlier in self.trades.days()[::-1]:
-                if any([one.row.time <= cancel.time for one in self.trades.find(earlier, key, id)]):
+                if any(one.row.time <= cancel.time for one in self.trades.find(earlier, key, id)):
                     days.add(earlier)
                     break
         kept = [one for one in sorted(days) if one >= first_day]
