@@ -57,7 +57,9 @@ def market() -> Dashboard:
             ),
             figure("Largest rise", "From the last daily price.", f"max({change})", "percentunit"),
             figure("Largest fall", "From the last daily price.", f"min({change})", "percentunit"),
-            figure("Volume", "Contracts on the latest tapes.", f"sum({volume})", EXACT),
+            figure(
+                "Volume", "Contracts in the trades that Tazmin was sent.", f"sum({volume})", EXACT
+            ),
             figure("Series", "Those that have a price.", f"count({live})", EXACT),
             listing(
                 "Settlement prices and margins",
@@ -77,7 +79,7 @@ def market() -> Dashboard:
             ),
             chart(
                 "$symbol: price (rials)",
-                "The live price is what the series would settle at now. Options have no limits.",
+                "Live is the exchange's mark, or else our tape's price. Options have no limits.",
                 {
                     "live": one("live_price_rials"),
                     "daily": one("daily_price_rials"),

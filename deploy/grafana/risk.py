@@ -61,7 +61,7 @@ def risk() -> Dashboard:
             ),
             figure(
                 "Estimated",
-                "Accounts whose figures rest on a stand-in for a missing price.",
+                "Accounts whose figures rest on a missing or an old price.",
                 book("estimated_accounts"),
                 EXACT,
                 above((1, "yellow")),

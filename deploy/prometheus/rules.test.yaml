@@ -173,6 +173,20 @@ tests:
           - {labels: '{alertname="TazminFiguresInDoubt"}', value: 1}
       - {expr: *firing, eval_time: 15m}
 
+  - name: a refused price puts the figures in doubt, and a statement's difference does not
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'tazmin_alerts_total{job="tazmin",instance="a",kind="statement_mismatch"}'
+        values: 0 1x19
+      - series: 'tazmin_alerts_total{job="tazmin",instance="a",kind="price_refused"}'
+        values: 0x4 1x15
+    promql_expr_test:
+      - {expr: *firing, eval_time: 2m}
+      - expr: *firing
+        eval_time: 6m
+        exp_samples: [{labels: '{alertname="TazminFiguresInDoubt"}', value: 1}]
+
   - name: one bug fires, even from before the first scrape, and then clears
     interval: 1m
     input_series:

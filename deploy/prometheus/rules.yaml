@@ -137,8 +137,8 @@ groups:
 
       - alert: TazminFiguresInDoubt
         expr: >
-          max by (job, kind) (increase(
-            tazmin_alerts_total{kind=~"account_event_refused|feed_silent|input_lost"}[10m])) > 0
+          max by (job, kind) (increase(tazmin_alerts_total{
+            kind=~"account_event_refused|feed_silent|input_lost|price_refused"}[10m])) > 0
         labels: {severity: critical}
         annotations:
           summary: The engine sent the alert {{ $labels.kind }}, so its figures may be wrong.

@@ -15,14 +15,18 @@ from stream.reports.day import Day, shortfall
 Value = str | int | None
 Line = dict[str, Value]
 _SHEETS = {  # by the message type of its rows
-    "settlement": ("Settlements", "date time symbol kind price volume"),
+    "settlement": ("Settlements", "date time symbol kind price volume source"),
     "margin": (
         "Margins",
         "date time account status cash equity required minimum shortfall estimated positions",
     ),
-    "margin_call": ("Calls", "date time account id action equity required minimum amount due"),
+    "margin_call": (
+        "Calls",
+        "date time account id action equity required minimum amount due decision by note",
+    ),
     "rate": ("Rates", "date time symbol mark initial required minimum estimated"),
 }
+_LAST_IN_CSV = ("source", "decision", "by", "note")  # so that the other columns keep their places
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 _SPLITS_INTO_FORMULA = re.compile(r'([;,][\s"]*)(?=[=+\-@])')  # where Excel splits at semicolons
 _EXCEL_DIGITS = 15
@@ -80,7 +84,7 @@ def _write_csv(day: Day, path: Path) -> None:
     """One table, with a `type` column. Its byte-order mark tells Excel that it is UTF-8."""
     columns = dict.fromkeys(name for _, names in _SHEETS.values() for name in names.split())
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.DictWriter(file, ["type", *columns])
+        writer = csv.DictWriter(file, ["type", *sorted(columns, key=_LAST_IN_CSV.__contains__)])
         writer.writeheader()
         for kind in _SHEETS:
             for line in _lines(day, kind):

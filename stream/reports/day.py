@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from schemas.messages import Alert, Margin, MarginCall, Obligation, Output, Rate, Reject, Settlement
 
 KEPT_REJECTS = 10_000
+KEPT_MISMATCHES = 10_000
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Day:
     obligations: dict[str, Obligation] = field(default_factory=dict)
     alerts: Counter[str] = field(default_factory=Counter)
     latest_alerts: dict[str, Alert] = field(default_factory=dict)
+    mismatches: list[Alert] = field(default_factory=list)  # each one is somebody's work
     rejects: list[Reject] = field(default_factory=list)
 
     def take(self, messages: list[Output]) -> None:
@@ -41,6 +43,8 @@ class Day:
         if isinstance(message, Alert):
             self.alerts[message.kind] += 1
             self.latest_alerts[message.kind] = message
+            if message.kind == "statement_mismatch" and len(self.mismatches) < KEPT_MISMATCHES:
+                self.mismatches.append(message)
             return
         self.first, self.last = self.first or message.time, message.time
         if isinstance(message, Settlement):
@@ -60,7 +64,7 @@ class Day:
 
     def prices(self) -> list[Settlement]:
         """Every daily and final price, then the live price of each open tape."""
-        # A tape that cancels have emptied sends no live price, but its mark goes back.
+        # A live price is out of date once cancels empty its tape, or a `mark` outweighs it.
         marks = {symbol: rate.mark for symbol, rate in self.rates.items()}
         live = [one for one in self.live.values() if marks.get(one.symbol, one.price) == one.price]
         return [*self.settled, *live]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from rich.console import Console
 from rich.text import Text
 
+from schemas.messages import MarginCall, Obligation
 from stream.files.notes import Notes
 from stream.reports.day import Day, shortfall
 from stream.reports.terminal import Cell, console, count, moment, print_table, text
@@ -37,9 +38,9 @@ def show(day: Day, notes: Notes, show_all: bool) -> None:
     latest = {price.symbol: price for price in day.prices()}
     table(
         "Latest settlement prices, in rials",
-        "Symbol, Date, Kind, >Price, >Volume",
+        "Symbol, Date, Kind, >Price, >Volume, Source",
         [
-            (p.symbol, p.jalali_date, p.kind, p.price, p.volume)
+            (p.symbol, p.jalali_date, p.kind, p.price, p.volume, p.source)
             for p in sorted(latest.values(), key=lambda p: (-p.volume, p.symbol))
         ],
     )
@@ -67,11 +68,11 @@ def show(day: Day, notes: Notes, show_all: bool) -> None:
     )
     table(
         "Margin calls, the latest first",
-        "Time, Call, Action, >Amount, Due",
+        "Time, Call, Action, >Amount, Due, Note",
         [
-            (moment(c.time), c.id, _styled(c.action), c.amount or None, moment(c.due))
+            (moment(c.time), c.id, _styled(c.action), _owed(c), moment(c.due), _decision(c))
             for c in reversed(day.calls)
-            if show_all or c.action != "restated"
+            if show_all or c.action != "restated" or c.decision
         ],
     )
     table(
@@ -80,12 +81,13 @@ def show(day: Day, notes: Notes, show_all: bool) -> None:
         [
             (
                 *(o.account, o.symbol, o.kind, o.quantity),
-                *(o.rials_to_get - o.rials_to_give - o.fee, o.status, moment(o.due)),
+                *(o.rials_to_get - o.rials_to_give - o.fee, _status(o), moment(o.due)),
             )
             for o in sorted(day.obligations.values(), key=lambda o: o.status != "open")
         ],
     )
     _alerts(out, day)
+    _mismatches(out, day, limit)
     _refusals(out, day, notes, limit)
     out.print()
     out.print(_summary(day))
@@ -95,14 +97,42 @@ def _note(estimated: bool, expired: bool = False) -> str:
     return "expired" if expired else "estimated" if estimated else ""
 
 
+def _owed(call: MarginCall) -> int | None:
+    """A voided call asks for nothing, although its account may be short."""
+    return None if call.action == "cured" else call.amount or None
+
+
+def _decision(call: MarginCall) -> str:
+    if call.decision is None:
+        return ""
+    done = "voided" if call.decision == "void" else "extended"
+    return f"{done} by {call.by}" if call.by else done
+
+
+def _status(obligation: Obligation) -> str:
+    return obligation.status if obligation.quantity else "withdrawn"
+
+
 def _alerts(out: Console, day: Day) -> None:
-    if day.alerts:
+    kinds = [one for one in day.alerts.most_common() if one[0] != "statement_mismatch"]
+    if kinds:
         out.print()
         out.print(text("Alerts, with the latest of each kind", "bold"))
-    for kind, number in day.alerts.most_common():
+    for kind, number in kinds:
         alert = day.latest_alerts[kind]
         label = text(f"{number:,} {kind}: ", _STYLES.get(alert.severity, "cyan"))
         out.print(Text.assemble(label, text(alert.message)))
+
+
+def _mismatches(out: Console, day: Day, limit: int | None) -> None:
+    shown = day.mismatches[:limit]
+    if shown:
+        out.print()
+        out.print(text("Changed by a statement (statement_mismatch)", "bold"))
+    for alert in shown:
+        out.print(text(alert.message))
+    if more := day.alerts["statement_mismatch"] - len(shown):
+        out.print(text(f"and {more:,} more; --json prints them all", "dim"))
 
 
 def _refusals(out: Console, day: Day, notes: Notes, limit: int | None) -> None:

@@ -11,7 +11,7 @@ from stream.gateway.metrics.totals import WORST, BookTotals
 MOST_SERIES: Final = 5_000
 # Each metric's name after `tazmin_series_`, its field of `rate`, and its help.
 _RATE_FIELDS: Final = [
-    ("live_price_rials", "mark", "The live price, or the last daily one while the tape is empty."),
+    ("live_price_rials", "mark", "The mark: the exchange's, the live or the last daily price."),
     ("daily_price_rials", "daily_price", "The last daily settlement price."),
     ("lower_limit_rials", "lower_limit", "A future's lower price limit."),
     ("upper_limit_rials", "upper_limit", "A future's upper price limit."),
@@ -41,7 +41,7 @@ def totals(book: BookTotals) -> Iterator[Family]:
         "tazmin_required_margin_rials", "The required margin of all accounts.", book.required
     )
     yield Family(
-        "tazmin_estimated_accounts", "Accounts whose figures lack a price.", book.estimated
+        "tazmin_estimated_accounts", "Accounts with a missing or old price.", book.estimated
     )
     yield Family("tazmin_overdue_calls", "Calls that are open past their time.", len(book.overdue))
 

@@ -98,7 +98,7 @@ class BookTotals:
         # A call's `overdue` may have left the topic, but it is restated every day.
         if call.action == "overdue" or (call.action == "restated" and call.due < call.time):
             self.overdue.add(call.account)
-        elif call.action != "restated":
+        elif call.action != "restated" or call.due > call.time:  # its deadline may have moved
             self.overdue.discard(call.account)
 
     async def rank(self) -> None:
