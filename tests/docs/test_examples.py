@@ -4,11 +4,13 @@ A `console` block is one command and parts of its output, with `...` for what is
 """
 
 import ast
+import csv
 import json
 import operator
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from fractions import Fraction
@@ -19,7 +21,7 @@ import pytest
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples/files/README.md"]
-WITH_COMMANDS = ["guide", "margin-examples", "rules", "expiry", "notices", "files", "queries"]
+WITH_COMMANDS = [page.stem for page in PAGES if "```console" in page.read_text("utf-8")]
 WORKED = (ROOT / "docs/margin-examples.md").read_text("utf-8")
 OPERATIONS = {
     ast.Add: operator.add,
@@ -31,7 +33,7 @@ OPERATIONS = {
 }
 
 
-def tazmin(*args, folder=ROOT, stdin=""):
+def tazmin(*args, folder=ROOT, stdin="", status=0):
     env = {k: v for k, v in os.environ.items() if not k.startswith(("TAZMIN_", "FORCE_COLOR"))}
     ran = subprocess.run(
         [sys.executable, "-m", "stream", *args],
@@ -41,7 +43,7 @@ def tazmin(*args, folder=ROOT, stdin=""):
         capture_output=True,
         encoding="utf-8",
     )
-    assert ran.returncode == 0, ran.stderr
+    assert ran.returncode == status, ran.stderr
     return ran
 
 
@@ -49,18 +51,33 @@ def tazmin(*args, folder=ROOT, stdin=""):
 def test_each_command_prints_what_its_page_shows(name, tmp_path):
     page = (ROOT / f"docs/{name}.md").read_text("utf-8")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if "cp -r examples/files " in page:
+        shutil.copytree(ROOT / "examples/files", tmp_path, dirs_exist_ok=True)
     for file, content in re.findall(r"as `(\S+)`:\n\n```json\n(.*?)```", page, re.DOTALL):
         (tmp_path / file).write_text(content, "utf-8")
-    blocks = re.findall(r"```console\n\$ tazmin (.*?)\n(.+?)```", page, re.DOTALL)
+    joined = page.replace("\\\n", "")
+    blocks = re.findall(r"```console\n\$ tazmin (.*?)\n(.+?)```", joined, re.DOTALL)
     assert 0 < len(blocks) == page.count("```console")
     for typed, shown in blocks:
         command, _, target = typed.partition(" > ")
-        ran = tazmin(*shlex.split(command), folder=tmp_path)
+        ran = tazmin(*shlex.split(command), folder=tmp_path, status=int("Refused\n" in shown))
         if target:
             (tmp_path / target).write_text(ran.stdout, "utf-8")
         printed = ("" if target else ran.stdout) + ran.stderr
         pattern = r"(?:.*\n)*".join(map(re.escape, shown.split("...\n")))
         assert re.fullmatch(pattern, printed), f"tazmin {typed}\n{printed}"
+
+
+def test_the_rows_that_the_guide_shows_are_in_its_files():
+    guide = (ROOT / "docs/guide.md").read_text("utf-8")
+    tables = re.findall(r"`(\w+\.csv)`[^`]*?:\n\n((?:\|.*\n)+)", guide)
+    assert [name for name, _ in tables] == ["morning.csv", "correction.csv"]
+    for name, table in tables:
+        header, _, *rows = [
+            [cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()
+        ]
+        saved = csv.reader((ROOT / "examples/files" / name).read_text("utf-8").splitlines())
+        assert list(saved)[: len(rows) + 1] == [header, *rows]
 
 
 def sums(text):
