@@ -4,8 +4,8 @@ import random
 from datetime import date, timedelta
 
 from schemas import limits
-from tests.processors import model_terms as rules
-from tests.processors.model_terms import FUTURE, KAHROBA, PRODUCTS, SAFFRON, TSE
+from tests.processors.model import terms as rules
+from tests.processors.model.terms import FUTURE, KAHROBA, PRODUCTS, SAFFRON, TSE
 from tests.processors.scenario import ACCOUNTS, SERIES, SPOTS
 
 FIRST_DAY = date(2023, 1, 7)  # a Saturday
@@ -28,7 +28,7 @@ OTHER_TERMS = [
 class Oddities:
     """`events` holds dicts, and now and then the TOML of other terms to adopt."""
 
-    def __init__(self, seed, length=260):
+    def __init__(self, seed, length=300):
         self.random = random.Random(seed)
         self.extreme = 0.04 if seed % 4 == 3 else 0
         self.toml = GRADES + (ANNOUNCED if seed % 3 == 2 else "")
@@ -38,6 +38,7 @@ class Oddities:
             self.instrument(series)
         makers = [self.trade] * 8 + [self.request] * 7 + [self.price] * 2 + [self.other] * 5
         makers += [self.repeat, self.cancel, self.default, self.default] + [self.both_sides] * 3
+        makers += [self.statement, self.statement, self.mark, self.correction]
         while len(self.events) < length:
             self.move_on()
             self.random.choice(makers)()
@@ -119,6 +120,40 @@ class Oddities:
     def repeat(self):
         self.events.append(self.earlier() | self.pick({}, {"buyer": "A"}, {"quantity": 3}))
 
+    def mark(self):
+        symbol, *_, price = self.series()
+        fields = {"volume": self.pick(None, self.contracts()), "with_next": self.pick(True, False)}
+        self.send("mark", symbol=symbol, price=self.near(price), **fields)
+
+    def statement(self):
+        positions = [
+            {"symbol": symbol, "quantity": self.pick(1, -1) * self.contracts()}
+            | self.pick({}, {"price": self.near(price)})
+            for symbol, *_, price in self.random.sample(SERIES, self.pick(0, 1, 3))
+        ]
+        holdings = [{"underlying": self.pick(*SPOTS), "quantity": self.pick(0, 300, 4_000)}]
+        self.send(
+            "statement",
+            time=(self.now - timedelta(hours=self.pick(0, 0, 3, 20))).isoformat(),
+            account=self.account(),
+            cash=self.pick(None, self.number(40_000_000, limits.AMOUNT)),
+            positions=self.pick(None, positions, positions),
+            holdings=self.pick(None, holdings),
+        )
+
+    def correction(self):
+        deposit, trade = self.earlier("cash"), self.earlier("trade")
+        due = (self.now + timedelta(hours=self.pick(-1, 30))).isoformat()
+        reversal = {"amount": -deposit.get("amount", 1), "reverses": deposit["id"]}
+        type, fields = self.pick(
+            ("cash", {"account": deposit.get("account", "A")} | reversal),
+            ("call_decision", {"account": self.account(), "action": "void"}),
+            ("call_decision", {"account": self.account(), "action": "extend", "due": due}),
+            ("exercise", {"account": self.account(), "symbol": self.series()[0], "quantity": 0}),
+            ("trade", {name: trade[name] for name in trade if name not in ("type", "time")}),
+        )
+        self.send(type, **fields)
+
     def cancel(self):
         trade = self.earlier("trade")
         id, day = (
@@ -177,6 +212,7 @@ class Oddities:
             ("position", {"account": account, "symbol": symbol, "quantity": -self.contracts()}),
             ("position", {"account": account, "symbol": symbol, "quantity": 2, "price": price}),
             ("official_price", {"symbol": symbol, "price": price}),
+            ("official_price", {"symbol": symbol, "price": price, "date": self.day(-2, 0)}),
             ("official_margin", {"product": FUTURE, "initial": self.pick(None, abs(amount))}),
             ("open_interest", {"symbol": symbol, "quantity": units}),
             (

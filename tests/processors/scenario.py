@@ -6,9 +6,9 @@ from datetime import date, timedelta
 from fractions import Fraction
 from functools import cache
 
-from tests.processors import model_terms as rules
-from tests.processors.model import Model
-from tests.processors.model_terms import FUTURE, KAHROBA, PRODUCTS, SAFFRON, TSE
+from tests.processors.model import terms as rules
+from tests.processors.model.model import Model, moment
+from tests.processors.model.terms import FUTURE, KAHROBA, PRODUCTS, SAFFRON, TSE
 
 STARTS = [
     date(2025, 3, 18),  # over 1403/12/30 and Nowruz
@@ -39,7 +39,7 @@ def seeds(quick):
 class Scenario:
     """`steps` holds each event with the model's facts, margins and rates after it."""
 
-    def __init__(self, seed, length=160):
+    def __init__(self, seed, length=200):
         self.random = random.Random(seed)
         optional = seed % 3 == 2
         self.model = Model(Fraction(1, 2), True) if optional else Model()
@@ -47,7 +47,7 @@ class Scenario:
         self.toml = "".join(f"[products.{p}]\n{extra}" for p in PRODUCTS) if optional else ""
         self.now = rules.at(STARTS[seed % len(STARTS)], 8)
         self.end = self.now + timedelta(days=9 if seed % len(STARTS) == 0 else 6)
-        self.steps, self.reached, self.trades = [], set(), []
+        self.steps, self.reached, self.trades, self.deposits = [], set(), [], []
         for symbol, product, underlying, right, strike, size, _ in SERIES:
             fields = {"underlying": underlying, "right": right, "strike": strike, "size": size}
             self.send("instrument", symbol=symbol, product=product, expiry="2030-01-01", **fields)
@@ -55,6 +55,7 @@ class Scenario:
         self.send("position", account="A", symbol="SC", quantity=-3)
         makers = [self.trade] * 9 + [self.price] * 4 + [self.threshold] * 4
         makers += [self.again, self.again, self.cancel, self.holding, self.position, self.other]
+        makers += [self.mark, self.mark, self.statement, self.reversal, self.decision]
         while len(self.steps) < length and self.now < self.end:
             self.move_on()
             self.random.choice(makers)()
@@ -109,8 +110,11 @@ class Scenario:
                 "missing price": any(rates[symbol][3] for symbol in shorts),
                 "saffron cover refused": covers and -5 < amended.days < 0,
                 "saffron cover allowed": covers and 0 <= amended.days < 5,
-                "add-on capped": model.add_on and shorts == ["SP"] and rates["SP"][1] > 8_700_000,
-                "both sides": model.larger_side_only and held.get("F1", 0) * held.get("F2", 0) < 0,
+                "add-on capped": model.margins.add_on
+                and shorts == ["SP"]
+                and rates["SP"][1] > 8_700_000,
+                "both sides": model.margins.larger_side_only
+                and held.get("F1", 0) * held.get("F2", 0) < 0,
             }
             self.reached |= {name for name, is_so in found.items() if is_so}
 
@@ -169,7 +173,59 @@ class Scenario:
 
     def price(self):
         underlying = self.random.choice(list(SPOTS))
-        self.send("price", underlying=underlying, price=self.near(SPOTS[underlying]))
+        price, close = self.near(SPOTS[underlying]), self.random.random() < 0.1
+        if self.random.random() < 0.05 and self.model.prices.spot(underlying):
+            price *= 10
+            self.reached.add("a price in the wrong unit")
+        self.send("price", underlying=underlying, price=price, close=close)
+
+    def mark(self):
+        symbol, *_, price = self.random.choice(SERIES + SERIES[:2])
+        volume = self.random.choice([None, 2, 5, 500])
+        self.send("mark", symbol=symbol, price=self.near(price), volume=volume)
+        series = self.model.series[symbol]
+        if series.mark and series.tape():
+            self.reached.add("the mark holds" if series.exchange_price() else "our tape outweighs")
+
+    def statement(self):
+        """Not under a later `position`, nor with a future that has no daily price yet."""
+        name, when = self.account(), self.now - timedelta(hours=self.random.choice([0, 0, 2, 16]))
+        account = self.model.accounts.get(name)
+        set_later = [e for e, *_ in self.steps if e["type"] == "position" and e["account"] == name]
+        if any(moment(event["time"]) >= when for event in set_later) or not all(
+            series.daily_at(when) for series in self.model.prices.futures()
+        ):
+            return
+        held = (account.positions() if account else {}) | {
+            self.random.choice(SERIES)[0]: self.random.randint(-4, 4)
+        }
+        parts = {
+            "cash": self.random.randrange(90_000_000),
+            "positions": [{"symbol": symbol, "quantity": net} for symbol, net in held.items()],
+            "holdings": [{"underlying": self.random.choice(list(SPOTS)), "quantity": 2_704}],
+        }
+        given = self.random.choice([parts, parts, ["cash"], ["positions"], ["holdings"]])
+        later = [one for one in account.history if one.time > when] if account else []
+        self.send("statement", time=when.isoformat(), account=name, **{p: parts[p] for p in given})
+        if self.steps[-1][1] is not None:
+            self.reached |= {f"statement under a later {type(one).__name__}" for one in later}
+
+    def reversal(self):
+        if self.deposits:
+            deposit = self.deposits.pop()
+            fields = {"amount": -deposit["amount"], "reverses": deposit["id"]}
+            self.send("cash", id=f"r{len(self.steps)}", account=deposit["account"], **fields)
+            if [fact.get("action") for fact in self.steps[-1][1][-2:]] == ["issued", "overdue"]:
+                self.reached.add("a call given back overdue")
+
+    def decision(self):
+        due = self.random.choice([None, (self.now + timedelta(hours=26)).isoformat()])
+        action = "extend" if due else "void"
+        self.send(
+            "call_decision", id=str(len(self.steps)), account=self.account(), action=action, due=due
+        )
+        if self.steps[-1][1]:
+            self.reached.add(action)
 
     def threshold(self):
         name = self.account()
@@ -177,7 +233,9 @@ class Scenario:
         target = figures.get(self.random.choice(["minimum", "required"]), 0)
         target += self.random.choice([0, 0, -1, -1, 1, 300_000, 5_000_000])
         id = str(self.random.randrange(100))
-        self.send("cash", id=id, account=name, amount=target - figures.get("equity", 0))
+        event = self.send("cash", id=id, account=name, amount=target - figures.get("equity", 0))
+        if any(fact.get("action") == "cured" for fact in self.steps[-1][1] or []):
+            self.deposits.append(event)
 
     def holding(self):
         underlying = self.random.choice(list(SPOTS))

@@ -43,13 +43,14 @@ def test_closing_one_exchange_leaves_the_other_open():
     assert settled([calendar(T, "1398/07/23", False, exchange="TSE")]) == settled([])
 
 
-def test_a_calls_deadline_follows_the_calendar_while_it_is_ahead():
+def test_a_calls_deadline_follows_the_calendar_even_once_it_has_passed():
     events = [cash(T, "A", -1), calendar("1398/07/23 10:30", "1398/07/23", False)]
     events.append(calendar("1398/07/24 12:00", "1398/07/24", False))
     assert pick(of(run(events), "margin_call"), "action", "due") == [
         ("issued", "2019-10-15T11:00:00+03:30"),
         ("restated", "2019-10-16T11:00:00+03:30"),
         ("overdue", "2019-10-16T11:00:00+03:30"),
+        ("restated", "2019-10-17T11:00:00+03:30"),
     ]
 
 

@@ -75,7 +75,8 @@ def test_a_symbol_can_be_listed_again_while_its_old_series_is_in_delivery():
 
 def test_a_late_trade_in_the_old_series_is_not_booked_to_the_new_one():
     messages = run([*EXPIRING, again("1399/08/12 10:00"), trade(T, TSE, 100, 1, "C")])
-    assert reasons(messages) == ["expired_series"]
+    assert reasons(messages) == []
+    assert pick([margin(messages, "C")], "cash", "positions") == [(-100_000, [])]
 
 
 def test_an_expired_series_leaves_memory_the_stored_rows_and_the_rates_topic():

@@ -7,7 +7,6 @@ import pytest
 
 from schemas.events import EVENT_TYPES
 from schemas.stored import encode
-from schemas.times import parse_time
 from tests.processors.build import clock, listing, reasons, trade
 from tests.processors.oddities import Oddities
 from tests.processors.scenario import seeds
@@ -40,18 +39,16 @@ def test_a_refused_event_changes_no_state_and_does_not_move_the_clock(seed):
     simulated = undisturbed(seed)[0]
     engine, refused = StoredEngine(simulated.toml), 0
     for event in simulated.events:
-        before, instant = engine.rows(), engine.engine.market.next_instant
-        messages = engine.feed(event)
-        if not of(messages, "reject", line=engine.line):
+        before, in_snapshot = engine.rows(), engine.engine.market.state.journal.in_snapshot
+        clock = engine.engine.market.clock
+        if not of(engine.feed(event), "reject", line=engine.line):
             continue
-        if engine.engine.market.next_instant != instant:
-            # It was in order until something scheduled before its time, such as an expiry, ran.
-            assert instant <= engine.engine.market.clock <= parse_time(event["time"])
-            assert event["type"] in ("exercise", "assignment", "default"), event
+        assert engine.engine.market.clock == clock, event
+        if in_snapshot:  # it ends the snapshot, whose prices then reach the accounts
             continue
         refused += 1
         changed = {key for key, _ in before.items() ^ engine.rows().items()}
-        assert {key for key in changed if "account_event_refused" not in key[2]} == set(), event
+        assert {key for key in changed if "_refused:" not in key[2]} == set(), event
     assert refused
 
 
@@ -62,7 +59,9 @@ def test_every_message_fits_in_a_record_and_no_fact_is_sent_twice(seed):
     keys = [(m["id"],) for m in of(messages, "alert")]
     keys += [(m["id"], m["status"], m["revision"]) for m in of(messages, "obligation")]
     keys += [
-        (m["id"], m["action"]) for m in of(messages, "margin_call") if m["action"] != "restated"
+        (m["id"], m["action"], m["due"] if m["action"] == "overdue" else "")
+        for m in of(messages, "margin_call")
+        if m["action"] != "restated"
     ]
     days = [m for m in of(messages, "settlement") if m["kind"] != "live"]
     keys += [(m["symbol"], m["jalali_date"], m["kind"]) for m in days]

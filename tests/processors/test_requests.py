@@ -36,7 +36,6 @@ def at_the_money(time):
     [
         ([exercise("1398/02/23 11:00", "A", SF)], "outside_window", "European"),
         ([exercise("1398/02/24 15:45:01", "A", SF)], "outside_window", "closed at"),
-        ([clock("1398/02/24 16:00"), exercise(SF_LAST, "A", SF)], "outside_window", "closed at"),
         ([exercise(SF_LAST, "A", SF, 4)], "exceeds_position", "is 3"),
         (
             [exercise(SF_LAST, "A", SF, 2), exercise(SF_LAST, "A", SF, 2)],
@@ -63,7 +62,7 @@ def at_the_money(time):
         ([exercise(LAST, "A", TSE, accept_fraction=True)], "not_allowed", "holder's cash request"),
         ([assignment(LAST, "B", TSE, 1)], "not_allowed", "announced"),
         ([default("1398/02/23 11:00", "B", SF, 1)], "outside_window", "defaults are taken"),
-        ([default("1398/02/25 15:30", "B", SF, 1)], "outside_window", "defaults are taken"),
+        ([default("1398/03/25 15:30", "B", SF, 1)], "outside_window", "defaults are taken"),
         ([default(SF_LAST, "B", SF, 4)], "exceeds_position", "is -3"),
         (
             [exercise(SF_LAST, "A", SF, 1), default("1398/02/25 11:00", "B", SF, 2)],

@@ -40,6 +40,12 @@ OPENING = [
 ]
 LATER = [
     _event("cancel", EVE, "10:35", id="4", symbol="PSAB03", trade_date=EVE),
+    _event("mark", EVE, "10:36", symbol="PSAB03", price=5_415_000, volume=40),
+    _event("statement", EVE, "10:37", account="C", cash=-1_000)
+    | {"positions": [{"symbol": "PSDY03", "quantity": -2, "price": 5_500_000}]}
+    | {"holdings": [{"underlying": "شتران", "quantity": 500}]},
+    _event("call_decision", EVE, "10:38", id="1", account="C", action="extend")
+    | {"due": f"{LAST_DAY} 14:00:00", "by": "desk", "note": "A transfer is on its way."},
     _event("corporate_action", EVE, "13:00", id="1", underlying="شتران", dividend=100)
     | {"price_before": 2_800, "price_after": 1_400},
     _event("halt", EVE, "13:01", underlying="saffron", halted=True),

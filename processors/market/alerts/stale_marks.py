@@ -18,13 +18,12 @@ class StaleMarks:
     profiles: Profiles
     holdings: Holdings
     alerts: Alerts
-    doubted: list[Series] = field(default_factory=list)  # until the event or its snapshot ends
+    doubted: dict[int, Series] = field(default_factory=dict)  # until the event or snapshot ends
 
     def follow(self, option: Series) -> None:
         """Call after a change to its mark, to its underlying's price, or to its shorts."""
-        if not option.is_mark_doubted and 0 < option.mark < _intrinsic(option):
-            option.is_mark_doubted = True
-            self.doubted.append(option)
+        if 0 < option.mark < _intrinsic(option):
+            self.doubted[option.id] = option
 
     def follow_cover(self, account: str) -> None:
         """Call after a change to what the account's holdings can cover."""
@@ -34,8 +33,7 @@ class StaleMarks:
                 self.follow(option)
 
     def report(self) -> None:
-        for option in self.doubted:
-            option.is_mark_doubted = False
+        for option in self.doubted.values():
             if not option.shorts or option.expired:
                 continue
             if not self.alerts.was_sent("stale_mark", option.symbol) and self._is_stale(option):
@@ -44,7 +42,7 @@ class StaleMarks:
                     f"while it is {_intrinsic(option):,} in the money. Send a current `mark`"
                 )
                 self.alerts.about_series("stale_mark", option, message)
-        self.doubted = []
+        self.doubted = {}
 
     def _is_stale(self, option: Series) -> bool:
         intrinsic = _intrinsic(option)

@@ -122,11 +122,19 @@ class Bookings:
             self.entries.add(replace(entry, time=entry.time + 1) if is_tie else entry)
 
     def _without_contracts(self, series: Series, entry: Entry, stated_at: int) -> Entry:
-        """The statement brought these contracts, a future's at its daily price then."""
-        carried = series.daily_at(stated_at)[0] or entry.price
+        """The statement brought these contracts, so only a future's gain until then is left."""
+        carried = self._carried_at(series, entry, stated_at) if series.is_future else entry.price
         self.entries.add(replace(undone(entry, stated_at), price=carried, cash=0))
-        gain = entry.quantity * (carried - entry.price) * series.size if series.is_future else 0
+        gain = entry.quantity * (carried - entry.price) * series.size
         return replace(entry, quantity=0, cash=entry.cash + gain)
+
+    def _carried_at(self, series: Series, entry: Entry, stated_at: int) -> int:
+        daily, settled_at = series.daily_at(stated_at)
+        if stated_at <= self.statements.of(entry.account).cash_at:  # nothing may move
+            return daily if entry.time < settled_at else entry.price
+        own = self.entries.without_trades(entry.account, stated_at)
+        prices = [one.price for one in own if (one.series, one.time) == (series.id, stated_at)]
+        return prices[0] if prices else daily or entry.price
 
     def _change_cash_day(self, series: Series, entry: Entry, stated_at: int, undoes: int) -> None:
         cash_day = self.deliveries.cash_day_of(series)

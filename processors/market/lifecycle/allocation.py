@@ -36,7 +36,7 @@ def pro_rata(contracts: int, claims: list[Allotment], favoured: set[str]) -> lis
 def oldest_first(
     held: Mapping[str, Held], contracts: int | None, *, short: bool
 ) -> list[Allotment]:
-    """That many of the oldest contracts on one side, or all. An account appears once for each lot."""
+    """That many of the oldest contracts on one side, or all. An account appears once per lot."""
     lots = sorted(
         (time, serial, account, size)
         for account, position in held.items()

@@ -117,7 +117,6 @@ class Series:
         self.journaled_mark = 0
         self.journaled_terms: SeriesTerms | None = None
         self.rate_due = False
-        self.is_mark_doubted = False
 
     def held_by(self, account: str) -> int:
         """Contracts, negative for short."""

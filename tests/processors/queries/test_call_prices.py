@@ -22,7 +22,7 @@ REACH = 1_200  # rials of an underlying's price that are tried one by one
 def first_to_call(book, account, time, underlying, prices):
     for price in prices:
         moved = {"type": "price", "time": time, "underlying": underlying, "price": price}
-        for message in book.engine.process(records([moved])):
+        for message in book.engine.process(records([moved | {"confirmed": True}])):
             if isinstance(message, MarginCall) and message.account == account:
                 return price
     return None

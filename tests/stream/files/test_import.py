@@ -280,4 +280,5 @@ def test_one_fill_of_our_own_does_not_outweigh_an_imported_mark(command, save):
     market = save(command("import", SAMPLES / "board.json").out, "market")
     fill = "time,id,symbol,price,quantity,buyer\n1403/08/21 11:20,1,PSDY03,5100000,1,A"
     ran = command("replay", "--json", market, save(fill))
-    assert of(ran.lines, "margin")[-1]["positions"][0]["mark"] == 5_231_667
+    assert of(ran.lines, "margin")[-1]["positions"] == [{"symbol": "PSDY03", "quantity": 1}]
+    assert of(ran.lines, "rate", symbol="PSDY03")[-1]["mark"] == 5_231_667

@@ -20,6 +20,20 @@ FUTURE, SAFFRON, KAHROBA, TSE = PRODUCTS = (
 UNDERLYING = {FUTURE: "pistachio", SAFFRON: "saffron", KAHROBA: "کهربا"}
 SIZE = {FUTURE: 100, SAFFRON: 100, KAHROBA: 1000, TSE: 1000}
 FEE = {FUTURE: Fraction("0.0004"), SAFFRON: 0, KAHROBA: Fraction("0.0012"), TSE: 0}
+DELIVERY_FEE = {FUTURE: Fraction("0.0014"), SAFFRON: 0, KAHROBA: Fraction("0.0014"), TSE: 0}
+# By product and whether the long fails: is the option's value paid, the penalty's share, is that a
+# share of the spot price, and the rate of the other side's fee that the defaulter pays.
+LAPSE = (False, 0, False, 0)
+DEFAULTS = {
+    (FUTURE, True): (True, Fraction("0.01"), False, Fraction("0.0014")),
+    (FUTURE, False): (True, Fraction("0.01"), False, Fraction("0.0014")),
+    (SAFFRON, True): (True, Fraction("0.001"), True, 0),
+    (SAFFRON, False): (True, Fraction("0.001"), True, 0),
+    (KAHROBA, True): LAPSE,
+    (KAHROBA, False): (True, Fraction("0.01"), True, Fraction("0.001")),
+    (TSE, True): LAPSE,
+    (TSE, False): (True, Fraction("0.01"), False, 0),
+}
 SAFFRON_AMENDED = date(2022, 2, 8)  # 1400/11/19
 TSE_STEP_LOWERED = date(2024, 5, 1)  # 1403/02/12
 
@@ -49,6 +63,10 @@ def next_day(product, day):
     return day + DAY if is_open(product, day + DAY) else next_day(product, day + DAY)
 
 
+def previous_day(product, day):
+    return day - DAY if is_open(product, day - DAY) else previous_day(product, day - DAY)
+
+
 def opens(product, day):
     return at(day, 9 if product == TSE else 10)
 
@@ -63,6 +81,19 @@ def closes(product, day):
 
 def settles(product, day):
     return closes(product, day) + timedelta(minutes=30)
+
+
+def last_closes(product, day):
+    """On a series' last day."""
+    return min(closes(product, day), at(day, 15, 0 if product == KAHROBA else 30))
+
+
+def delivery_closes(product, last_day):
+    """When the later side is due."""
+    day = next_day(product, last_day)
+    if product == TSE:
+        day = next_day(product, day)
+    return at(day, 15, 30) if product == SAFFRON else closes(product, day)
 
 
 def first_after(instant_of, product, moment):
