@@ -131,8 +131,8 @@ class Settlement(Fact, frozen=True, kw_only=True, tag="settlement"):
 
     symbol: str  #: The series.
     #: A `live` price follows each trade or cancel that changes the day's tape, unless the tape
-    #: is then empty. The `daily` price comes at the settle time, and is called `final` on the
-    #: series' last day.
+    #: is then empty. It is that tape's own price, even while a `mark` outweighs it. The `daily`
+    #: price comes at the settle time, and is called `final` on the series' last day.
     kind: Literal["live", "daily", "final"]
     price: int  #: Rials for one unit of the underlying.
     volume: int  #: The contracts on the whole tape, and not only those that set the price.

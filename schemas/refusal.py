@@ -17,9 +17,12 @@ Reason = Literal[
     #: Tazmin cannot tell whether it is a repeat. A statement is too old before the start of the
     #: previous business day, so send a newer one.
     "too_old",
-    "conflict",  #: The id came before with other content, or the event changes what cannot change.
+    #: The id came before with other content, or the event changes what cannot change. Cancel or
+    #: reverse the first event if it was wrong, or else give this one an id of its own.
+    "conflict",
     #: The event is older than the last change to the same position, holding, account, listing,
     #: halt, calendar date, open interest or official figure, or than the account's last statement.
+    #: If the newer one is wrong, send yours with a later time.
     "stale_update",
     "unknown_product",  #: No product has this name.
     "unknown_symbol",  #: The series or the underlying is not listed.

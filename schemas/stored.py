@@ -205,7 +205,7 @@ class StatementRow(Row, frozen=True, kw_only=True):
     """When statements last gave each part of an account. 0 means never."""
 
     time: int = 0
-    digests: tuple[int, ...] = ()  # of the statements with that time
+    digests: tuple[int, ...] = ()  # of the latest statements, so that a repeat is known
     cash: int = 0
     cash_at: int = 0
     positions_at: tuple[int, ...] = ()  # each of them back to the horizon, oldest first

@@ -212,8 +212,8 @@ class Clearing(Section, frozen=True):
     #: With `computed`, Tazmin assigns exercises among the writers that it knows, which is right for
     #: a whole market. A brokerage sets `announced` and sends `assignment` events.
     assignments: Literal["computed", "announced"] = "computed"
-    #: The business days for which ids are remembered, so that repeats are recognised. Raising it
-    #: does not bring forgotten days back.
+    #: The business days for which ids are remembered, so that repeats are recognised. It is also
+    #: how late an event may arrive. Raising it does not bring forgotten days back.
     key_days: Annotated[int, Meta(ge=1, le=250)] = 7
     #: Minutes of a session without an underlying's price before a `stale_price` alert.
     stale_price_minutes: Annotated[int, Meta(ge=1, le=720)] = 15

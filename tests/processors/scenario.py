@@ -82,7 +82,7 @@ class Scenario:
         facts = model.apply(event)
         margins = {name: model.margin(name) for name in model.accounts}
         rates = {symbol: model.rate(series) for symbol, series in model.series.items()}
-        self.steps.append((event, facts, margins, rates))
+        self.steps.append((event, facts, margins, rates, {}))
         self.note(event, facts, before, margins, rates)
         return event
 

@@ -41,6 +41,8 @@ SITUATIONS = [
     "live",
     "daily",
 ]
+# Of an account that only a cancelled trade has named.
+NO_MARGIN = {"cash": 0, "equity": 0, "required": 0, "minimum": 0, "status": "ok"}
 FIELDS = {
     "settlement": ("symbol", "time", "kind", "price", "volume"),
     "margin_call": (
@@ -62,24 +64,46 @@ def by_key(messages):
     return sorted(rows, key=lambda row: row[0])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_engine_agrees_with_the_model_after_every_event(seed):
-    simulated = scenario(seed)
-    engine, latest = Engine(load_rulebook(read_toml(simulated.toml)), 2), {}
+def by_symbol(margin, field):
+    return {lot["symbol"]: lot["quantity"] for lot in margin.get(field, [])}
+
+
+def as_owed(obligation):
+    return {
+        "status": obligation["status"],
+        "quantity": obligation["quantity"],
+        "units": obligation["units_to_get"] - obligation["units_to_give"],
+        "rials": obligation["rials_to_get"] - obligation["rials_to_give"],
+        "fee": obligation["fee"],
+    }
+
+
+def assert_agrees_after_every_event(simulated):
+    engine, latest, owed = Engine(load_rulebook(read_toml(simulated.toml)), 2), {}, {}
     for record, step in zip(records(simulated.events), simulated.steps, strict=True):
-        event, expected, margins, rates = step
+        event, expected, margins, rates, obligations = step
         messages = plain(engine.process([record]) + engine.refresh())
         latest |= states(messages)
+        for one in of(messages, "obligation"):
+            owed[one["account"], one["symbol"], one["settlement"]] = as_owed(one)
         assert bool(of(messages, "reject", line=record.position)) == (expected is None), event
         assert by_key(messages) == by_key(expected or []), event
+        assert owed == obligations, event
         for name, margin in margins.items():
-            sent = latest["margin", name]
-            sent["positions"].sort(key=lambda lot: lot["symbol"])
+            sent = latest.get(("margin", name), NO_MARGIN)
+            sent = sent | {field: by_symbol(sent, field) for field in ("positions", "in_delivery")}
             assert {field: sent[field] for field in margin} == margin, event
         for symbol, rate in rates.items():
             sent = latest.get(("rate", symbol))
             fields = ("initial", "required", "minimum", "estimated")
             assert not rate or tuple(sent[field] for field in fields) == rate, event
+        for call in of(messages, "margin_call"):
+            assert sum(line["required"] for line in call["basis"]) == call["required"], event
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_engine_agrees_with_the_model_after_every_event(seed):
+    assert_agrees_after_every_event(scenario(seed))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,7 +1,7 @@
 """A statement: the account stands as if it had arrived at its time, with what came later on top."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from msgspec.structs import replace
 
@@ -13,7 +13,7 @@ from processors.market.booking.balances import Balances
 from processors.market.booking.bookings import Bookings, undone
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
-from processors.market.state.dedup import LastChanges, check_not_stale, digest_of, holding_key
+from processors.market.state.dedup import LastChanges, digest_of, holding_key
 from processors.market.state.entries import Entries
 from processors.market.state.holdings import Holdings
 from processors.market.state.journal import Journal
@@ -29,6 +29,8 @@ from schemas.refusal import Refusal, inside
 from schemas.stored import Entry, StatementRow
 from schemas.text import fold
 from schemas.times import at, iso, jalali
+
+_REMEMBERED: Final = 16  # statements of one account, which is two a day for `key_days`
 
 
 class _Line(NamedTuple):
@@ -66,9 +68,14 @@ class AccountStatements:
         if event.cash is None and event.positions is None and event.holdings is None:
             raise Refusal("missing_field", "give this, `positions` or `holdings`", "cash")
         last, digest = self.statements.of(account), _digest(event)
-        if time == last.time and digest in last.digests:
+        if digest in last.digests:
             return
-        check_not_stale(time, last.time, f"{account}'s statement")
+        if time < last.time:
+            message = (
+                f"{iso(time)} is before {account}'s statement of {iso(last.time)}, which stands. "
+                "If that one is wrong, send a statement with its time or a later one"
+            )
+            raise Refusal("stale_update", message, "time")
         self._check_age(time)
         lines = [] if event.positions is None else self._lines(account, time, event.positions)
         holdings = None if event.holdings is None else self._holdings(time, event.holdings)
@@ -102,8 +109,7 @@ class AccountStatements:
 
     def _row(self, last: StatementRow, event: Statement, digest: int) -> StatementRow:
         time = event.time
-        digests = (*last.digests, digest) if time == last.time else (digest,)
-        row = replace(last, time=time, digests=digests)
+        row = replace(last, time=time, digests=(*last.digests, digest)[-_REMEMBERED:])
         if event.cash is not None:
             row = replace(row, cash=event.cash, cash_at=time)
         if event.positions is not None:
@@ -158,11 +164,8 @@ class AccountStatements:
         return _Line(series, stated, ours, price, set_later[0] if set_later else None)
 
     def _correct(self, account: str, time: int, line: _Line) -> None:
-        series, quantity, change = (
-            line.series,
-            line.stated.quantity,
-            line.stated.quantity - line.ours,
-        )
+        series, quantity = line.series, line.stated.quantity
+        change = quantity - line.ours
         if not change and not quantity:
             return
         self.rates.activate(series)
@@ -232,4 +235,4 @@ def _digest(event: Statement) -> int:
     positions = [(fold(one.symbol), one.quantity, one.price or 0) for one in event.positions or ()]
     holdings = [(fold(one.underlying), one.quantity) for one in event.holdings or ()]
     given = [event.positions is not None, event.holdings is not None]
-    return digest_of([event.cash, given, sorted(positions), sorted(holdings)])
+    return digest_of([event.time, event.cash, given, sorted(positions), sorted(holdings)])

@@ -25,15 +25,6 @@ class Balances:
     def work_out_later(self, account: str) -> None:
         self.waiting.add(account)
 
-    def follow_daily_price(self, series: Series, time: int) -> None:
-        """A statement of that time or later has its cash marked to the price already."""
-        if self.statements.latest >= time:
-            self.waiting |= {
-                account
-                for account in series.positions
-                if self.statements.of(account).cash_at >= time
-            }
-
     def work_out(self) -> None:
         for account in sorted(self.waiting):
             self._work_out(account)

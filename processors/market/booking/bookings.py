@@ -107,6 +107,24 @@ class Bookings:
             entry = replace(entry, price=settled_price, cash=gain)
         self._post(series, entry, 0, moves_cash=True)
 
+    def follow_daily_price(self, series: Series, old: int, since: int) -> None:
+        """A statement of that time or later has its cash and its changes at the new price."""
+        for account in sorted(series.positions) if self.statements.latest >= since else []:
+            stated = self.statements.of(account)
+            if stated.cash_at >= since:
+                self.balances.work_out_later(account)
+            for time in [time for time in stated.positions_at if time >= since]:
+                own = self._entries_at(account, series, time)
+                quantity = sum([one.quantity for one in own if one.price == old])
+                if quantity and old != series.row.daily:
+                    entry = replace(own[0], quantity=quantity, price=old, cash=0, is_position=False)
+                    self.correct(series, undone(entry, time))
+                    self.correct(series, replace(entry, price=series.row.daily))
+
+    def _entries_at(self, account: str, series: Series, time: int) -> list[Entry]:
+        found = self.entries.without_trades(account, time)
+        return [one for one in found if one.series == series.id and one.time == time]
+
     def report_in_statement(self, account: str, time: int) -> None:
         message = (
             f"An event of {iso(time)} for {account} came after a later statement, and counts as "
@@ -132,9 +150,8 @@ class Bookings:
         daily, settled_at = series.daily_at(stated_at)
         if stated_at <= self.statements.of(entry.account).cash_at:  # nothing may move
             return daily if entry.time < settled_at else entry.price
-        own = self.entries.without_trades(entry.account, stated_at)
-        prices = [one.price for one in own if (one.series, one.time) == (series.id, stated_at)]
-        return prices[0] if prices else daily or entry.price
+        own = self._entries_at(entry.account, series, stated_at)
+        return own[-1].price if own else daily or entry.price
 
     def _change_cash_day(self, series: Series, entry: Entry, stated_at: int, undoes: int) -> None:
         cash_day = self.deliveries.cash_day_of(series)

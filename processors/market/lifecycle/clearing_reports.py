@@ -35,19 +35,12 @@ class ClearingReports:
     closing: Closing
 
     def on_assignment(self, event: Assignment) -> None:
-        account, quantity, method, time = (
-            event.account,
-            event.quantity,
-            event.settlement,
-            event.time,
-        )
+        account, quantity, time = event.account, event.quantity, event.time
+        method, is_cash = event.settlement, event.settlement == "cash"
         key = EventKey(event, event.id, account)
         if self.event_keys.is_repeat(key):
             return
-        series, is_cash = (
-            self._expiring(event.symbol, time, is_cash=method == "cash"),
-            method == "cash",
-        )
+        series = self._expiring(event.symbol, time, is_cash)
         delivery = self.deliveries.of(series)
         row = self.deliveries.cash_day_of(series) if is_cash else delivery
         if not (row.is_announced if row else self.rulebook.are_assignments_announced()):
@@ -130,9 +123,8 @@ class ClearingReports:
         if time >= at(first_day):
             return series
         earlier = [self.listings.by_id[one.series] for one in self.deliveries.all()]
-        return [series, *[one for one in earlier if one.key == series.key and one.id < series.id]][
-            -1
-        ]
+        earlier = [one for one in earlier if one.key == series.key and one.id < series.id]
+        return earlier[-1] if earlier else series
 
     def _closes(self, series: Series) -> int:
         delivery = self.deliveries.of(series)

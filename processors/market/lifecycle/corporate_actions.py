@@ -102,7 +102,10 @@ class CorporateActions:
         if key.digest in known:
             return
         if known:
-            message = f"{quoted(event.id)} was applied already, with another time or other figures"
+            message = (
+                f"{quoted(event.id)} was applied already, with another time or other figures. If "
+                "those were wrong, amend each series with an `instrument`"
+            )
             raise Refusal("conflict", message, "id")
         affected, left = self._choose(listed, time)
         action = _Adjustment(event, [one for one in left if one.row.amended_at <= time])

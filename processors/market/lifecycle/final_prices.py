@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from processors.market.booking.balances import Balances
+from processors.market.booking.bookings import Bookings
 from processors.market.lifecycle.closing import Closing
 from processors.market.lifecycle.obligations import Obligations
 from processors.market.lifecycle.outcomes import Outcomes
@@ -23,7 +23,7 @@ class FinalPrices:
     clock: MarketClock
     deliveries: Deliveries
     journal: Journal
-    balances: Balances
+    bookings: Bookings
     rates: Rates
     daily_prices: DailyPrices
     official_prices: OfficialPrices
@@ -33,10 +33,8 @@ class FinalPrices:
 
     def on_official_price(self, event: OfficialPrice, series: Series) -> None:
         """No settlement follows the last, so cash moves at once."""
-        delivery, session = (
-            self.deliveries.of(series),
-            self.official_prices.session_of(event, series),
-        )
+        delivery = self.deliveries.of(series)
+        session = self.official_prices.session_of(event, series)
         closes = max(self.closing.due_times(series))
         if delivery is not None:
             closes = max(delivery.long_due, delivery.short_due)
@@ -60,5 +58,5 @@ class FinalPrices:
             for account, held in sorted(self.deliveries.held(series, "physical").items()):
                 gain = held.quantity * (event.price - old) * series.size
                 self.journal.deposit(account, amount=gain)
-        self.balances.follow_daily_price(series, since)
+        self.bookings.follow_daily_price(series, old, since)
         self.obligations.post(series, "physical", before, cause=since)

@@ -33,12 +33,8 @@ class DailyPrices:
 
     def settle(self, series: Series) -> None:
         """Call at the series' settle time."""
-        row, volume, mark, now = (
-            series.row,
-            series.tape.volume,
-            series.exchange_mark,
-            self.clock.now,
-        )
+        row, mark = series.row, series.exchange_mark
+        volume, now = series.tape.volume, self.clock.now
         is_last = row.last_day <= self.clock.today
         price, source = series.price_to_settle()
         priced_at = row.priced_at or row.daily_at or now if source == "carried" else now

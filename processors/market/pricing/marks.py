@@ -36,10 +36,8 @@ class ExchangeMarks:
         if time >= series.last_settle:
             raise expired(series.symbol, series.row.last_day)
         volume = -1 if event.volume is None else event.volume
-        taken, latest = (
-            TakenPrice("mark", series.key, time, price, volume),
-            self._latest(series, time),
-        )
+        taken = TakenPrice("mark", series.key, time, price, volume)
+        latest = self._latest(series, time)
         if time <= latest and self.taken_prices.has(taken):
             return
         if not event.confirmed:
@@ -54,7 +52,7 @@ class ExchangeMarks:
             if series.is_future:
                 self.futures_margin.use_first_prices(series.product)
                 self.auctions.note_mark(series, time=time, price=price, volume=event.volume)
-        elif time < latest - MINUTE:
+        elif time < latest - MINUTE or series.exchange_mark is None:
             message = (
                 f"{series.symbol}'s mark of {price:,} at {iso(time)} was ignored, because its "
                 f"price of {iso(latest)} outranks it. A settled day's price needs an `official_price`"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from processors.calendar import Calendar, Session
-from processors.market.booking.balances import Balances
+from processors.market.booking.bookings import Bookings
 from processors.market.pricing.daily_prices import DailyPrices
 from processors.market.pricing.plausibility import Plausibility
 from processors.market.pricing.rates import Rates
@@ -25,7 +25,7 @@ class OfficialPrices:
     listings: Listings
     marks: Marks
     taken_prices: TakenPrices
-    balances: Balances
+    bookings: Bookings
     rates: Rates
     daily_prices: DailyPrices
     plausibility: Plausibility
@@ -54,7 +54,7 @@ class OfficialPrices:
         self.listings.change(series, priced_at=settle)
         self.daily_prices.replace(series, event.price, since)
         if series.is_future:
-            self.balances.follow_daily_price(series, since)
+            self.bookings.follow_daily_price(series, row.daily, since)
 
     def session_of(self, event: OfficialPrice, series: Series) -> Session:
         """That of its date, or else the last that had closed at its time."""

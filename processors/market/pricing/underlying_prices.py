@@ -74,9 +74,14 @@ class UnderlyingPrices:
     def _report_ignored(self, row: UnderlyingRow, event: UnderlyingPrice, other: int) -> None:
         if event.close and self.clock.day(other) > self.clock.day(event.time):
             return  # it still counts as its own date's close
-        what = "the close" if other == row.closed_at else "a price or corporate action"
+        what, remedy = "a price", "If that time is wrong, check the sender's clock"
+        if event.time < row.adjusted_at:
+            what, other = "a corporate action", row.adjusted_at
+            remedy = "Send the price after the action"
+        elif other == row.closed_at:
+            what, remedy = "the close", "To correct a close, send another price with `close`"
         message = (
             f"{row.name}'s price of {event.price:,} at {iso(event.time)} was ignored, because "
-            f"{what} of {iso(other)} outranks it. If that time is wrong, check the sender's clock"
+            f"{what} of {iso(other)} outranks it. {remedy}"
         )
         self.alerts.send("price_ignored", row.name, message, underlying=row.name)

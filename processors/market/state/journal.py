@@ -42,7 +42,9 @@ def _as_list(items: bytearray) -> Any:
 class Journal:
     """What is written belongs to the step in hand, until `end_step`."""
 
-    def __init__(self, store: Store, partitions: int, batches: int, in_snapshot: bool = False) -> None:
+    def __init__(
+        self, store: Store, partitions: int, batches: int, in_snapshot: bool = False
+    ) -> None:
         self.in_snapshot = in_snapshot  # the step in hand has prices, and waits for more
         self.partitions = partitions
         self.batches = batches

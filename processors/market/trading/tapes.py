@@ -56,7 +56,8 @@ class Tapes:
         else:
             message = (
                 f"Trade {trade.id} in {series.symbol} of {iso(trade.time)} was cancelled after its "
-                "day was settled. The daily price stays, unless you send an `official_price`"
+                "day was settled. Its daily price stays, unless you send an `official_price`. If "
+                "another trade was meant, send this one again, timed after the cancel"
             )
             self.alerts.about_series("late_cancel", series, message)
         row = series.row

@@ -30,7 +30,7 @@ class Statement:
     time: datetime
     cash: int | None
     positions: dict | None  # contracts by symbol
-    prices: dict  # by symbol, from which a change in a future is carried
+    prices: dict  # by symbol, from which a change in a future is carried, if not the daily one
 
 
 @dataclass
@@ -93,7 +93,8 @@ class Account:
         if statement.positions is not None:
             for symbol in {*lots, *statement.positions}:
                 change = statement.positions.get(symbol, 0) - net(lots[symbol])
-                lots[symbol].append((change, statement.prices[symbol], False))
+                price = statement.prices.get(symbol) or self.series[symbol].daily_at(statement.time)
+                lots[symbol].append((change, price or 0, False))
         if statement.cash is not None:  # it has what was settled, at the daily price as of then
             for symbol, own in lots.items():
                 daily = self.series[symbol].daily_at(statement.time) or 0

@@ -51,7 +51,8 @@ class Book:
         margin = figures | {
             "cash": account.cash,
             "status": "call" if self.calls[name].open else status,
-            "positions": [{"symbol": s, "quantity": q} for s, q in account.positions().items()],
+            "positions": account.open_positions(),
+            "in_delivery": {symbol: net for symbol, net in account.in_delivery.items() if net},
         }
         if account.awaits_settlement and account.statements():
             del margin["cash"]  # the rules leave open whether that gain moves now or then
@@ -74,19 +75,20 @@ class Book:
 
     # Time
 
+    def next_instant(self):
+        instants = [at(self.clock.date() + DAY, 0)]
+        instants += [first_after(settles, product, self.clock) for product in PRODUCTS]
+        instants += [when for when, _ in self.prices.margins]
+        instants += [series.last_settle for series in self.series.values()]
+        instants += [expiry.closes for expiry in self.expiries.values() if expiry.held]
+        instants += [calls.open.due for calls in self.calls.values() if calls.open]
+        return min(instant for instant in instants if instant > self.clock)
+
     def advance(self, to):
-        while self.clock and self.clock < to:
-            settle_times = {p: first_after(settles, p, self.clock) for p in PRODUCTS}
-            instants = [at(self.clock.date() + DAY, 0), *settle_times.values()]
-            instants += [when for when, _ in self.prices.margins]
-            instants += [series.last_settle for series in self.series.values()]
-            instants += [expiry.closes for expiry in self.expiries.values()]
-            instants += [calls.open.due for calls in self.calls.values() if calls.open]
-            instant = min(i for i in instants if i > self.clock)
-            if instant > to:
-                break
+        while self.clock and (instant := self.next_instant()) <= to:
+            settling = [p for p in PRODUCTS if first_after(settles, p, self.clock) == instant]
             self.clock = instant
-            self.run_instant([p for p in PRODUCTS if settle_times[p] == instant])
+            self.run_instant(settling)
         self.clock = max(self.clock or to, to)
 
     def run_instant(self, products):

@@ -18,6 +18,7 @@ from tests.processors.model.terms import (
     closes,
     first_after,
     is_open,
+    last_closes,
     previous_day,
     rounded,
     settles,
@@ -130,7 +131,8 @@ class Model(Book):
     def on_official_price(self, event, when):
         series, day = self.find(event), when.date()
         product, price = series.product, event["price"]
-        if not is_open(product, day) or when < closes(product, day):
+        close = last_closes if day == series.expiry else closes
+        if not is_open(product, day) or when < close(product, day):
             day = previous_day(product, day)
         day = day_in(event, "date") or day
         last_day, last_time = series.official_for or (date.min, when)
@@ -239,7 +241,7 @@ class Model(Book):
 
     def on_statement(self, event, when):
         name, today = event["account"], max(when, self.clock).date()
-        if when == self.changed.get(("statement", name)) and event in self.seen:
+        if event in self.seen:
             raise Repeat
         if when < at(min(previous_day(product, today) for product in PRODUCTS), 0):
             raise Refused
@@ -247,10 +249,7 @@ class Model(Book):
         self.seen.append(event)
         account, before = self.account(name), self.account(name).positions()
         lines = {line["symbol"]: line for line in event.get("positions", [])}
-        prices = {
-            symbol: lines.get(symbol, {}).get("price") or one.daily_at(when) or one.daily or 0
-            for symbol, one in self.series.items()
-        }
+        prices = {symbol: line["price"] for symbol, line in lines.items() if "price" in line}
         positions = {symbol: line["quantity"] for symbol, line in lines.items()}
         account.add(
             Statement(when, event.get("cash"), positions if "positions" in event else None, prices)
@@ -270,7 +269,7 @@ class Model(Book):
         series, number = self.find(event), self.numbers[event["symbol"], event["id"]]
         sides = {side: event[side] for side in ("buyer", "seller") if side in event}
         order = (when, event.get("sequence", 0), next(self.arrivals))
-        report = Trade(series.symbol, *order, event["price"], event["quantity"], sides)
+        report = Trade(series.symbol, *order, event["price"], event["quantity"], series.size, sides)
         for known in number.trades():
             if number.booking_of(known) == number.booking_of(report) and (
                 (known.price, known.quantity) != (report.price, report.quantity)
@@ -292,9 +291,10 @@ class Model(Book):
         if not changed:
             raise Repeat
         self.advance(max(when, *(trade.time for trade in changed)))
-        first, tape = series.first_trade(), {trade.arrival for trade in series.tape()}
+        first, tape = series.first_trade, {trade.arrival for trade in series.tape()}
         series.trades[id] = [replace(trade) for trade in new]
-        self.prices.follow_first_price(series, first, series.first_trade())
+        series.follow_first_trade()
+        self.prices.follow_first_price(series, first, series.first_trade)
         if series.tape() and tape != {trade.arrival for trade in series.tape()}:
             live = {"price": series.tape_price(), "volume": series.volume()}
             self.say("settlement", symbol=series.symbol, kind="live", **live)
@@ -323,7 +323,7 @@ def undone(entry, time):
 def entries_of(series, trades):
     entries = Counter()
     for trade in trades:
-        value = trade.price * trade.quantity * series.size
+        value = trade.price * trade.quantity * trade.size
         for side, name in trade.sides.items():
             sign = 1 if side == "buyer" else -1
             cash = -rounded(FEE[series.product] * value)

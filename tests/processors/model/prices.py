@@ -34,6 +34,7 @@ class Series:
     priced_on: date = date.min  # the last day that gave it a price of its own
     official: int | None = None  # for today's settlement
     official_for: tuple | None = None  # the day and the time of the last one
+    first_trade: int | None = None
     opening: tuple = (None, None)  # the first opening price, and whose it was
     last_rate: tuple | None = None  # once it has expired
 
@@ -57,9 +58,11 @@ class Series:
     def volume(self):
         return sum(trade.quantity for trade in self.tape())
 
-    def first_trade(self):
-        standing = self.standing()
-        return min(standing, key=lambda trade: trade.arrival).price if standing else None
+    def follow_first_trade(self):
+        """The first to arrive. If that is cancelled, the first of the earliest day left."""
+        standing = sorted(self.standing(), key=lambda trade: (trade.time.date(), trade.arrival))
+        if self.first_trade not in [trade.price for trade in standing]:
+            self.first_trade = standing[0].price if standing else None
 
     def tape_price(self, unit=HALF):
         tape, volume = self.tape(), self.volume()
@@ -101,7 +104,7 @@ class Prices:
 
     def known_prices(self):
         """Unknown is never zero."""
-        traded = {one.symbol: one.daily or one.first_trade() for one in self.futures()}
+        traded = {one.symbol: one.daily or one.first_trade for one in self.futures()}
         others = {one.symbol: one.price() or one.opening[0] for one in self.futures()}
         chosen = traded if any(traded.values()) else others
         return {symbol: price for symbol, price in chosen.items() if price}

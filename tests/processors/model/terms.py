@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
+from functools import cache
 from math import ceil, floor
 from zoneinfo import ZoneInfo
 
@@ -50,10 +51,12 @@ def minimum_of(required):
     return ceil(Fraction(7, 10) * required)
 
 
+@cache
 def at(day, hour, minute=0):
     return datetime.combine(day, time(hour, minute), TEHRAN)
 
 
+@cache
 def is_open(product, day):
     closed = (THURSDAY, FRIDAY) if product == TSE else (FRIDAY,)
     return day.weekday() not in closed and day not in HOLIDAYS
@@ -88,6 +91,7 @@ def last_closes(product, day):
     return min(closes(product, day), at(day, 15, 0 if product == KAHROBA else 30))
 
 
+@cache
 def delivery_closes(product, last_day):
     """When the later side is due."""
     day = next_day(product, last_day)
@@ -96,6 +100,7 @@ def delivery_closes(product, last_day):
     return at(day, 15, 30) if product == SAFFRON else closes(product, day)
 
 
+@cache
 def first_after(instant_of, product, moment):
     day = moment.date()
     while not is_open(product, day) or instant_of(product, day) <= moment:

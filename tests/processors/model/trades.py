@@ -11,6 +11,7 @@ class Trade:
     arrival: int
     price: int
     quantity: int
+    size: int
     sides: dict
     cancelled: datetime | None = None
 

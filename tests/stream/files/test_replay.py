@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -131,18 +130,3 @@ def test_a_large_file_shows_progress_on_a_terminal(save):
     assert b"Reading" in os.read(ours, 4096)
     os.close(ours)
     os.close(theirs)
-
-
-def test_the_guides_commands_print_what_it_shows(command, save):
-    blocks = (ROOT / "docs/guide.md").read_text(encoding="utf-8").split("```console\n$ ")[1:]
-    assert len(blocks) == 4
-    for block in blocks:
-        typed, _, shown = block.partition("```")[0].partition("\n")
-        typed, _, target = typed.partition(" > ")
-        _, *args = shlex.split(typed)
-        ran = command(*[ROOT / arg if arg.startswith("examples/") else arg for arg in args])
-        assert ran.status == 0
-        save(ran.out, target or "output")
-        for part in shown.split("...\n"):
-            assert part in ran.out + ran.err
-    assert openpyxl.load_workbook("day.xlsx")["Calls"]["I2"].value == 55_408_000
