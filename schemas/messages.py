@@ -89,6 +89,9 @@ WarningKind = Literal[
     #: Two account ids differ only by leading zeros or separators, and are kept apart. If they are
     #: one client, mend the export, and send a `statement` for each id.
     "similar_account",
+    #: A refused trade or request counts after all, because the event that it overtook has come. Do
+    #: not send it under another id, and take it back if you have.
+    "refusal_lifted",
     #: A corporate action left some series as they were, since a listing had adjusted them that
     #: day. If one of those is not adjusted, send an `instrument` with its new strike and size.
     "series_not_adjusted",

@@ -186,7 +186,8 @@ class TradeRow(Row, frozen=True, kw_only=True):
     cancelled: bool = False
     adjusted_price: int = 0  # on the tape after a capital increase
     cancelled_at: int = 0
-    is_copy: bool = False  # another report of a trade that has a row already, at another time
+    is_copy: bool = False  # another report of a trade that has a row already
+    borrowed: tuple[str, ...] = ()  # the sides that only a copy has named
 
 
 class Entry(Row, frozen=True, kw_only=True, omit_defaults=True):
@@ -198,6 +199,7 @@ class Entry(Row, frozen=True, kw_only=True, omit_defaults=True):
     series: int = 0
     quantity: int = 0
     price: int = 0
+    undoes: int = 0  # the time of the trade whose cancel this is, or takes back
     is_position: bool = False  # it came from a `position` event, which overrules all before it
 
 
@@ -223,12 +225,20 @@ class Profile(Row, frozen=True):
 
 
 class Origin(Row, frozen=True):
-    """An accepted record that may yet have to be refused."""
+    """A record that may yet be refused, or taken after all."""
 
     raw: bytes
     source: str
     partition: int
     position: int
+
+
+class EarlyEvent(Row, frozen=True):
+    """A refused record that may only have overtaken another."""
+
+    time: int
+    type: str
+    origin: Origin
 
 
 class CancelRow(Row, frozen=True):

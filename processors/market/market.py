@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from msgspec.structs import replace
 
 from processors.market.alerts.rejects import origin_of
+from processors.market.booking.overtaking import record_of
 from processors.market.rulebook_changes import RulebookChanges
 from processors.market.rules import Rules
 from processors.market.schedule import Schedule
@@ -53,20 +54,15 @@ class Market:
             return True
         state.journal.note_input(record.sent_ms)
         if event is not None:
-            if state.journal.in_snapshot and not hasattr(event, "with_next"):
-                self.end_snapshot()
-            state.store.lock()  # until the event's handler calls `clock.accept`
             try:
-                self._apply(event, record)
+                if self._offer(event, record) and state.early_events.latest:
+                    self._offer_overtakers(event)
             except ScheduleIsDue:
-                state.store.unlock()
                 self.run_schedule(record.time)
                 return False
             except Refusal as raised:
-                if not state.store.is_locked:
-                    raise RuntimeError("a rule refused an event that it had accepted") from raised
                 refusal = raised
-            state.store.unlock()
+                self._rules.overtaking.keep(event, origin_of(record), refusal)
         if refusal is not None:
             self._rules.rejects.send(origin_of(record), refusal)
             if event is not None and not getattr(event, "with_next", False):
@@ -74,6 +70,44 @@ class Market:
         if record.redrives:  # refused again, it has a new reject to stand for it
             state.redrives.remember(record.redrives)
         return True
+
+    def _offer(self, event: Event, record: Record) -> bool:
+        """False for a repeat. Raises Refusal, or ScheduleIsDue."""
+        state = self.state
+        serial = state.clock.serial
+        if state.journal.in_snapshot and not hasattr(event, "with_next"):
+            self.end_snapshot()
+        if state.early_events.latest:
+            self._rules.overtaking.moved.clear()  # of what the schedule did
+        state.store.lock()  # until the event's handler calls `clock.accept`
+        try:
+            self._apply(event, record)
+        except Refusal as raised:
+            if not state.store.is_locked:
+                raise RuntimeError("a rule refused an event that it had accepted") from raised
+            raise
+        finally:
+            state.store.unlock()
+        return state.clock.serial != serial
+
+    def _offer_overtakers(self, accepted: Event) -> None:
+        """One that is refused again has its reject already, and goes on waiting."""
+        overtaking = self._rules.overtaking
+        overtaking.forget_replaced(accepted)
+        for subject, early in overtaking.overtaken_by(accepted):
+            record = record_of(early)
+            while record.event is not None and early in self.state.early_events.of(subject):
+                try:
+                    is_new = self._offer(record.event, record)
+                except ScheduleIsDue:
+                    self.run_schedule(record.time)
+                    continue
+                except Refusal:
+                    break
+                self.state.early_events.remove(subject, early)
+                if is_new:
+                    overtaking.report(record.event)
+                    self._offer_overtakers(record.event)
 
     def _apply(self, event: Event, record: Record) -> None:
         clock, journal, time = self.state.clock, self.state.journal, record.time

@@ -13,6 +13,7 @@ from processors.market.alerts.surveillance import Surveillance
 from processors.market.alerts.timed_alerts import TimedAlerts
 from processors.market.booking.balances import Balances
 from processors.market.booking.bookings import Bookings
+from processors.market.booking.overtaking import Overtaking
 from processors.market.lifecycle.clearing_reports import ClearingReports
 from processors.market.lifecycle.closing import Closing
 from processors.market.lifecycle.corporate_actions import CorporateActions
@@ -63,6 +64,7 @@ class Rules:
 
         # booking/
         self.balances = self._made(Balances)
+        self.overtaking = self._made(Overtaking)
         self.bookings = self._made(Bookings)
 
         # pricing/

@@ -23,8 +23,8 @@ class Mess:
 
     def __init__(self, clean, seed):
         self.random, self.made = random.Random(seed), Counter()
-        self.latest = defaultdict(lambda: at(FIRST_DAY, 0))  # arrivals, by what they are about
-        self.periods, self.underlyings = [], {}
+        self.stated = defaultdict(lambda: at(FIRST_DAY, 0))  # when its last statement arrives
+        self.periods = []
         for checkpoint in CHECKPOINTS:
             self.checkpoint, self.sent = at(checkpoint, 7), []
             for event in period_of(clean, checkpoint):
@@ -34,8 +34,6 @@ class Mess:
 
     def disturb(self, event):
         time, type = moment(event["time"]), event["type"]
-        if type == "instrument":
-            self.underlyings[event["symbol"]] = event["underlying"]
         is_opening = time.hour < 9 and type in ("price", "official_price")
         if time >= self.checkpoint or is_opening or type not in DELAYS:
             self.sent.append((time, event))
@@ -50,21 +48,10 @@ class Mess:
 
     def send(self, event):
         time, type = moment(event["time"]), event["type"]
-        names = [event[field] for field in ("account", "buyer", "seller") if field in event]
         arrival = self.later(time, DELAYS[type]) if self.random.random() < 0.4 else time
-        if type == "statement":
-            arrival = max(arrival, self.latest["statement", names[0]])
+        if type == "statement":  # an account's come in their order
+            arrival = self.stated[event["account"]] = max(arrival, self.stated[event["account"]])
         self.sent.append((arrival, event))
-        if type in REQUESTS:
-            # One that overtakes its position is refused, so the desk sends it again after that.
-            symbol = event["symbol"]
-            needs = [("statement", names[0]), symbol, self.underlyings[symbol]]
-            arrival = max(arrival, *[self.latest[need] for need in needs])
-            self.sent.append((arrival, event))
-        about = ("statement", names[0]) if type == "statement" else event.get("symbol")
-        if type not in ("mark", "official_price"):
-            about = about or event.get("underlying")
-            self.latest[about] = max(self.latest[about], arrival)
         if self.random.random() < 0.15:
             self.sent.append((self.later(arrival, 48), event))
 

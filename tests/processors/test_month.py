@@ -82,5 +82,6 @@ def test_the_months_reach_what_they_are_meant_to():
         "late_cancel",
         "price_refused",
         "price_ignored",
+        "refusal_lifted",
     }
     assert {one["reason"] for one in of(messages, "reject")} >= {"exceeds_position", "conflict"}

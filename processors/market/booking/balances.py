@@ -57,10 +57,12 @@ class Balances:
         """A future's gain that has moved to cash since the statement, and its cost now.
 
         The statement's cash has all that was settled by its time, at the daily price as of then.
+        If a settled trade was cancelled by then, its gain is out of that cash too.
         """
         price, settled_at = series.daily_at(time)
         is_over = series.expired and series.row.expired_at <= time
-        entries = [one for one in entries if one.time >= (time + 1 if is_over else settled_at)]
+        start = time + 1 if is_over else settled_at
+        entries = [one for one in entries if one.time > time or (one.undoes or one.time) >= start]
         quantity = self.contracts_of(series, account) - sum([one.quantity for one in entries])
         gain, cost = 0, quantity * (price or series.row.opening_price or series.row.first_trade)
         # At one instant a settlement comes first.

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from processors.market.alerts.alerts import Alerts
 from processors.market.booking.balances import Balances
+from processors.market.booking.overtaking import Overtaking
 from processors.market.state.deliveries import Deliveries
 from processors.market.state.entries import Entries
 from processors.market.state.journal import Journal
@@ -24,10 +25,7 @@ class LateChange(NamedTuple):
 
     series: Series
     method: Method
-    account: str
-    quantity: int
-    time: int
-    undoes: int
+    entry: Entry
 
 
 @dataclass
@@ -39,6 +37,7 @@ class Bookings:
     deliveries: Deliveries
     journal: Journal
     balances: Balances
+    overtaking: Overtaking
     alerts: Alerts
     late_changes: list[LateChange] = field(default_factory=list)  # of the event in hand
 
@@ -57,8 +56,9 @@ class Bookings:
             raise expired(series.symbol, series.row.last_day)
 
     def is_on_time(self, time: int) -> bool:
-        """True if no statement and no expiry came after this time, as for nearly every trade."""
-        return time > self.statements.latest and time >= self.deliveries.latest_settle
+        """True, as for nearly every trade, if no statement, expiry or kept event is later."""
+        latest = max(self.statements.latest, self.overtaking.early_events.latest)
+        return time > latest and time >= self.deliveries.latest_settle
 
     def stated_after(self, account: str, series: Series, time: int) -> int:
         """The time of the first statement that has a position of that time in it, or 0."""
@@ -73,10 +73,9 @@ class Bookings:
         *,
         is_trade: bool = False,
         is_outcome: bool = False,
-        undoes: int = 0,
         reverses: str | None = None,
     ) -> None:
-        """A trade is its own entry. `undoes` is the time of a trade that the entry takes back."""
+        """A trade is its own entry, and an outcome is what an expiry or a cash day moves."""
         account, time = entry.account, entry.time
         stated = self.statements.of(account)
         self._record(entry, is_trade, is_tie=time in (stated.time, stated.cash_at))
@@ -86,26 +85,28 @@ class Bookings:
                 self.report_in_statement(account, time)
             self.journal.deposit(account, amount=0 if is_in_cash else entry.cash, reverses=reverses)
             return
+        self.overtaking.note(entry)
         series = self.listings.by_id[entry.series]
         stated_at = self.stated_after(account, series, time) if entry.quantity else 0
         if stated_at or is_in_cash:
             self.report_in_statement(account, time)
         if not is_outcome:
-            self._change_cash_day(series, entry, stated_at, undoes)
+            self._change_cash_day(series, entry, stated_at)
         if stated_at:
             entry = self._without_contracts(series, entry, stated_at)
         if is_in_cash and series.is_future and (not stated_at or stated.cash_at < stated_at):
             self.balances.work_out_later(account)  # some of its gain is in the statement's cash
-        self._post(series, entry, undoes, moves_cash=not is_in_cash)
+        self._post(series, entry, moves_cash=not is_in_cash)
 
     def correct(self, series: Series, entry: Entry, settled_price: int = 0) -> None:
         """For a statement's own change. With a price, a future's gain up to it goes to cash."""
         self.entries.add(entry)
-        self._change_cash_day(series, entry, 0, 0)
+        self.overtaking.note(entry)
+        self._change_cash_day(series, entry, 0)
         if settled_price:
             gain = entry.quantity * (settled_price - entry.price) * series.size
             entry = replace(entry, price=settled_price, cash=gain)
-        self._post(series, entry, 0, moves_cash=True)
+        self._post(series, entry, moves_cash=True)
 
     def follow_daily_price(self, series: Series, old: int, since: int) -> None:
         """A statement of that time or later has its cash and its changes at the new price."""
@@ -142,39 +143,36 @@ class Bookings:
     def _without_contracts(self, series: Series, entry: Entry, stated_at: int) -> Entry:
         """The statement brought these contracts, so only a future's gain until then is left."""
         carried = self._carried_at(series, entry, stated_at) if series.is_future else entry.price
-        self.entries.add(replace(undone(entry, stated_at), price=carried, cash=0))
+        self.entries.add(replace(undone(entry, stated_at), price=carried, cash=0, undoes=0))
         gain = entry.quantity * (carried - entry.price) * series.size
         return replace(entry, quantity=0, cash=entry.cash + gain)
 
     def _carried_at(self, series: Series, entry: Entry, stated_at: int) -> int:
         daily, settled_at = series.daily_at(stated_at)
         if stated_at <= self.statements.of(entry.account).cash_at:  # nothing may move
-            return daily if entry.time < settled_at else entry.price
+            return daily if (entry.undoes or entry.time) < settled_at else entry.price
         own = self._entries_at(entry.account, series, stated_at)
         return own[-1].price if own else daily or entry.price
 
-    def _change_cash_day(self, series: Series, entry: Entry, stated_at: int, undoes: int) -> None:
+    def _change_cash_day(self, series: Series, entry: Entry, stated_at: int) -> None:
         cash_day = self.deliveries.cash_day_of(series)
         if cash_day is None or not entry.quantity:
             return
-        if (undoes or entry.time) < cash_day.settled_at and not 0 < stated_at < cash_day.settled_at:
-            self._change_late(series, "cash", entry, undoes)
+        settled_at = cash_day.settled_at
+        if (entry.undoes or entry.time) < settled_at and not 0 < stated_at < settled_at:
+            self.late_changes.append(LateChange(series, "cash", entry))
 
-    def _change_late(self, series: Series, method: Method, entry: Entry, undoes: int) -> None:
-        change = LateChange(series, method, entry.account, entry.quantity, entry.time, undoes)
-        self.late_changes.append(change)
-
-    def _post(self, series: Series, entry: Entry, undoes: int, moves_cash: bool) -> None:
+    def _post(self, series: Series, entry: Entry, moves_cash: bool) -> None:
         account, quantity, price, cash = entry.account, entry.quantity, entry.price, entry.cash
         if series.expired and quantity:
-            self._change_late(series, "physical", entry, undoes)
+            self.late_changes.append(LateChange(series, "physical", entry))
             if series.is_future:  # no settlement follows the last
                 cash += quantity * (series.row.daily - price) * series.size
         cash = cash if moves_cash else 0
         if series.expired or not (quantity or entry.is_position):
             self.journal.deposit(account, amount=cash)
             return
-        position, time = self.positions.of(series, account), entry.time
+        position, time, undoes = self.positions.of(series, account), entry.time, entry.undoes
         if entry.is_position:
             self.positions.set(series, position, change=quantity, price=price, time=time)
         else:

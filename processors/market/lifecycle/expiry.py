@@ -102,11 +102,13 @@ class Expiry:
     # What comes late.
 
     def add_request(self, series: Series, account: str, request: Request) -> None:
-        """A request that was refused at the settle time gives way to a new one."""
+        """A request that was refused at the settle time gives way to a later one."""
         method, own = request.settlement, self.requests.of(series, account)
         before = self.outcomes.of(series, method, account)
         is_exercise = request.kind == "exercise"
-        kept = [one for one in own if not (is_exercise and one.is_refused)]
+        kept = [
+            one for one in own if not (is_exercise and one.is_refused and one.time <= request.time)
+        ]
         self.requests.replace(series, account, [*kept, request])
         self._post(series, method, before, only=account, cause=request.time)
 
@@ -120,18 +122,22 @@ class Expiry:
             changes[:] = [
                 one for one in changes if not (one.series is series and one.method == method)
             ]
-            only = first.account if all(one.account == first.account for one in own) else None
+            accounts = {one.entry.account for one in own}
+            only = first.entry.account if len(accounts) == 1 else None
             before = self.outcomes.of(series, method, only)
             for change in own:
                 self._change_held(change)
-            self._post(series, method, before, only=only, cause=max([one.time for one in own]))
+            self._post(
+                series, method, before, only=only, cause=max([one.entry.time for one in own])
+            )
 
     def _change_held(self, change: LateChange) -> None:
-        series, method, account = change.series, change.method, change.account
+        series, method, entry = change
+        account, is_undone = entry.account, entry.undoes != 0
         old = self.deliveries.held(series, method).get(account, NOTHING)
-        quantity, time = old.quantity + change.quantity, change.undoes or change.time
+        quantity, time = old.quantity + entry.quantity, entry.undoes or entry.time
         lots = moved_lots(
-            list(old.lots), old.quantity, quantity, time, self.clock.serial, change.undoes != 0
+            list(old.lots), old.quantity, quantity, time, self.clock.serial, is_undone
         )
         self.deliveries.put_held(series, method, account, Held(quantity, tuple(lots or ())))
         self.positions.keep_known(series, account)

@@ -37,11 +37,15 @@ class Forecast:
 
     def delivery(self, series: Series, account: str, time: int) -> tuple[Delivery, list[Match]]:
         """For a time after the series' last settle time. The matches have all the account's."""
-        delivery = self.deliveries.of(series)
-        if delivery is not None:
-            return delivery, self.outcomes.matches(series, delivery, account)
-        delivery, requests = self.expiry.new_delivery(series), self.requests.by_account(series)
-        return delivery, matching.matches(series, delivery, self._held(series, time), requests)
+        delivery, requests = self.deliveries.of(series), self.requests.by_account(series)
+        if delivery is None:
+            delivery = self.expiry.new_delivery(series)
+            matches = matching.matches(series, delivery, self._held(series, time), requests)
+        else:
+            matches = self.outcomes.matches(series, delivery, account)
+        if not delivery.delivered_at:
+            matches = matching.with_defaults(matches, requests)
+        return delivery, matches
 
     def _passes_cash_day(self, series: Series, time: int) -> bool:
         if not series.product.terms.cash_day or self.deliveries.cash_day_of(series) is not None:

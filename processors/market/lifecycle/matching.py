@@ -26,6 +26,10 @@ def matches(
         found += _of_option(series, delivery, held, requests)
     elif not delivery.is_fixed:
         found += _of_future(delivery, held, requests)
+    return found
+
+
+def with_defaults(found: list[Match], requests: ByAccount) -> list[Match]:
     defaults = in_order(requests, "default") + in_order(requests, "counterparty_default")
     for account, default in sorted(defaults, key=_turn):
         counterparty = default.kind != "default"

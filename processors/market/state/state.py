@@ -13,6 +13,7 @@ from processors.market.state.certificates import Certificates
 from processors.market.state.clock import MarketClock
 from processors.market.state.dedup import EventKeys, LastChanges, Redrives, SentAlerts
 from processors.market.state.deliveries import Deliveries
+from processors.market.state.early_events import EarlyEvents
 from processors.market.state.entries import Entries
 from processors.market.state.holdings import Holdings
 from processors.market.state.journal import Journal
@@ -50,6 +51,7 @@ class State:
         self.positions = Positions(store, clock, self.listings, self.journal)
         self.trades = Trades(store, clock, self.listings)
         self.cancels = Cancels(store, clock)
+        self.early_events = EarlyEvents(store, clock)
         self.marks = Marks(store, self.listings)
         self.taken_prices = TakenPrices(store, clock)
         self.entries = Entries(store, head.entries_since, clock, self.listings, self.trades)
@@ -74,6 +76,7 @@ class State:
         self.sent_alerts.forget_all()
         self.trades.forget_old()
         self.cancels.forget_old()
+        self.early_events.forget_old()
         self.taken_prices.forget_old()
         self.entries.forget_old()
         self.positions.forget_old()

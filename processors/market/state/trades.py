@@ -73,8 +73,8 @@ class Trades:
             store, "trades", clock, list[TradeRow], _sides, for_queries=True
         )
         self._ids: dict[int, _Ids] = {}
-        # A day past the horizon that a redriven trade joined, and the day on which it did.
-        self._redriven: Table[int] = Table(store, "redriven_days", int)
+        # Days that are kept as long as a later one. Format v1 names them after the first use.
+        self._kept: Table[int] = Table(store, "redriven_days", int)
 
     def days(self, since: int = 0) -> list[int]:
         return self._logs.days(since)
@@ -106,11 +106,18 @@ class Trades:
     def add(self, day: int, key: str, id: str, trade: TradeRow) -> int:
         """Returns its place in the day's order of arrival."""
         if day < self._clock.horizon_day:
-            self._redriven.put(str(day), self._clock.today)  # keeps that day as long as today
+            self.keep(day)  # only a redriven trade is this old
         ids = self._ids_of(day)
         arrival = self._logs.add(day, trade)
         ids.add(key, id, arrival)
         return arrival
+
+    def keep(self, day: int) -> None:
+        """For as long as today's trades."""
+        self._kept.put(str(day), self._clock.today)
+
+    def is_kept(self, day: int, horizon_day: int) -> bool:
+        return max(day, self._kept.rows.get(str(day), 0)) >= horizon_day
 
     def change(self, known: KnownTrade, **fields: object) -> TradeRow:
         """Store new values for fields of its row."""
@@ -131,12 +138,10 @@ class Trades:
         tapes = [series.tape for series in self._listings.all() if series.tape.volume]
         starts = [tape.prints[0].time for tape in tapes]
         unsettled = day_of(min(starts)) if starts else self._clock.today
-        redriven, horizon_day = self._redriven.rows, self._clock.horizon_day
-        self._logs.forget_old(
-            but=lambda day: day >= unsettled or redriven.get(str(day), 0) >= horizon_day
-        )
-        for day in [day for day in redriven if int(day) not in self._logs.by_day]:
-            self._redriven.delete(day)
+        horizon_day = self._clock.horizon_day
+        self._logs.forget_old(but=lambda day: day >= unsettled or self.is_kept(day, horizon_day))
+        for day in [day for day in self._kept.rows if int(day) not in self._logs.by_day]:
+            self._kept.delete(day)
         self._ids = {}
 
     # Tapes.

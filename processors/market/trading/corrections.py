@@ -57,18 +57,18 @@ class TradeCorrections:
             first = others[0].row
             _check_agrees(event, first)
             has_side = (event.buyer and not first.buyer) or (event.seller and not first.seller)
-            is_kept = any(known.row.time == time for known in others) or len(others) > _COPIES
-            if is_kept and not has_side:
+            is_kept = any(_has_all_of(known.row, blank) for known in others)
+            if is_kept or (len(others) > _COPIES and not has_side):
                 return
             row = replace(blank, series=first.series, size=first.size, fee=first.fee)
         else:
-            is_kept, series = False, self.bookings.series_at(event.symbol, time)
+            series = self.bookings.series_at(event.symbol, time)
             check_value(price=event.price, quantity=event.quantity, size=series.size)
             row = replace(new_row(series, event, time), is_copy=True)
         trades = standing.group([*rows, KnownTrade(row, day, _NEW)], cuts)
         changes = standing.changes(trades, cuts)
         self._accept(time, changes)
-        arrival = _NEW if is_kept else self.trades.add(day, key, id, row)
+        arrival = self.trades.add(day, key, id, row)
         for known, right in changes:
             self._post(known._replace(arrival=arrival) if known.arrival == _NEW else known, right)
         self._store_cancels(key, id, cancels, trades)
@@ -94,6 +94,8 @@ class TradeCorrections:
         if index < 0:
             self.rates.activate(series)
             cancel = replace(cancel, series=series.id)
+        elif not event.trade_date and trades[index][0].day < self.clock.day(event.time):
+            self.trades.keep(trades[index][0].day)  # the trade that is meant may be yet to come
         for trade, right in changes:
             self._post(trade, right)
         self._store_cancels(key, id, (*others, cancel), trades)
@@ -118,7 +120,7 @@ class TradeCorrections:
                 if any(one.row.time <= cancel.time for one in self.trades.find(earlier, key, id)):
                     days.add(earlier)
                     break
-        kept = [one for one in sorted(days) if one >= first_day]
+        kept = [one for one in sorted(days) if self.trades.is_kept(one, first_day)]
         return [known for one in kept for known in self.trades.find(one, key, id)]
 
     def _with_forgotten(
@@ -163,6 +165,7 @@ class TradeCorrections:
             cancelled=right.cancelled,
             cancelled_at=right.cancelled_at,
             is_copy=False,
+            borrowed=right.borrowed,
         )
         stood = not old.cancelled and not old.is_copy
         if stood and right.cancelled:
@@ -173,19 +176,24 @@ class TradeCorrections:
             self._post_sides(series, old, right)
 
     def _post_sides(self, series: Series, old: TradeRow, right: TradeRow) -> None:
-        entries: list[tuple[Entry, int]] = []
-        for entry in entries_of(right, series.is_future):
-            was_booked = not old.is_copy and bool(old.buyer if entry.quantity > 0 else old.seller)
-            undone_at = old.cancelled_at if was_booked else 0
-            if not was_booked and right.cancelled and self._is_unstated(entry):
-                self.entries.add(undone(entry, right.cancelled_at))  # the two come to nothing
+        booked = [] if old.is_copy else entries_of(old, series.is_future)
+        sides, entries = entries_of(right, series.is_future), []
+        for side in [one for one in booked if one not in sides]:  # it was another booking's
+            entries.append(undone(side, side.time))
+            if old.cancelled_at:
+                entries.append(replace(side, time=old.cancelled_at, undoes=side.time))
+        for side in sides:
+            undone_at = old.cancelled_at if side in booked else 0
+            cancel = replace(undone(side, right.cancelled_at), undoes=side.time)
+            if side not in booked and right.cancelled and self._is_unstated(side):
+                self.entries.add(cancel)  # the two come to nothing
                 continue
-            if not was_booked:
-                entries.append((entry, 0))
+            if side not in booked:
+                entries.append(side)
             if undone_at and undone_at != right.cancelled_at:
-                entries.append((replace(entry, time=undone_at), right.time))
+                entries.append(replace(side, time=undone_at, undoes=side.time))
             if right.cancelled and undone_at != right.cancelled_at:
-                entries.append((undone(entry, right.cancelled_at), right.time))
+                entries.append(cancel)
         self.sides.book_entries(series, entries)
 
     def _is_unstated(self, entry: Entry) -> bool:
@@ -208,6 +216,13 @@ def _bare_row(key: str, event: Trade) -> TradeRow:
         seller=event.seller,
         is_copy=True,
     )
+
+
+def _has_all_of(kept: TradeRow, new: TradeRow) -> bool:
+    """Whether that report, by itself, says all that the new one does."""
+    has_buyer = not new.buyer or (kept.buyer == new.buyer and "buyer" not in kept.borrowed)
+    has_seller = not new.seller or (kept.seller == new.seller and "seller" not in kept.borrowed)
+    return kept.time == new.time and has_buyer and has_seller
 
 
 def _check_agrees(event: Trade, trade: TradeRow) -> None:

@@ -19,7 +19,7 @@ class Sides:
     def book(self, series: Series, trade: TradeRow) -> None:
         time = trade.time
         if not self.bookings.is_on_time(time):
-            self.book_entries(series, [(one, 0) for one in entries_of(trade, series.is_future)])
+            self.book_entries(series, entries_of(trade, series.is_future))
             return
         # The same as `book_entries` does, without the making of entries.
         positions, surveillance = self.positions, self.surveillance
@@ -39,15 +39,15 @@ class Sides:
         if sold is not None and bought is not sold:
             surveillance.check_position(series, sold, -quantity)
 
-    def book_entries(self, series: Series, entries: list[tuple[Entry, int]]) -> None:
-        """Each comes with 0 if it is the trade's own, and with the trade's time if it is not."""
-        before = {entry.account: series.held_by(entry.account) for entry, _ in entries}
-        for entry, undoes in entries:
+    def book_entries(self, series: Series, entries: list[Entry]) -> None:
+        """A trade's own, and those that undo it."""
+        before = {entry.account: series.held_by(entry.account) for entry in entries}
+        for entry in entries:
             position = series.positions.get(entry.account)
             is_stated = self.bookings.stated_after(entry.account, series, entry.time)
             if position is not None and not is_stated:
                 self.surveillance.check_not_before_position(series, position, entry.time)
-            self.bookings.book(entry, is_trade=not undoes, undoes=undoes)
+            self.bookings.book(entry, is_trade=not entry.undoes)
         for account, held in before.items():
             if series.held_by(account) != held:
                 position = series.positions[account]

@@ -51,8 +51,14 @@ def changes(
     found = []
     for index, reports in enumerate(trades):
         first = reports[0].row
-        buyers = [known.row.buyer for known in reports if known.row.buyer]
-        sellers = [known.row.seller for known in reports if known.row.seller]
+        rows = [known.row for known in reports]
+        buyers = [one.buyer for one in rows if one.buyer and "buyer" not in one.borrowed]
+        sellers = [one.seller for one in rows if one.seller and "seller" not in one.borrowed]
+        borrowed: list[str] = []
+        if buyers and (not first.buyer or "buyer" in first.borrowed):
+            borrowed.append("buyer")
+        if sellers and (not first.seller or "seller" in first.borrowed):
+            borrowed.append("seller")
         row = replace(
             first,
             buyer=buyers[0] if buyers else None,
@@ -60,6 +66,7 @@ def changes(
             cancelled=index in cancelled,
             cancelled_at=max(cancelled[index], first.time) if index in cancelled else 0,
             is_copy=False,
+            borrowed=tuple(borrowed),
         )
         if first.cancelled and not first.cancelled_at:  # by a release that kept no such time
             row = replace(row, cancelled_at=0)

@@ -13,6 +13,7 @@ class Entry:
     symbol: str | None = None
     contracts: int = 0
     price: int = 0
+    undoes: datetime | None = None  # the time of the trade that it cancels
 
 
 @dataclass
@@ -70,12 +71,13 @@ class Account:
         """Its cash, and by symbol its lots: contracts, price, and whether they were settled."""
         if self._played:
             return self._played
-        cash, lots = 0, defaultdict(list)
+        cash, lots, settled_at = 0, defaultdict(list), {}
         for one in self.history:
             if isinstance(one, Entry):
                 cash += one.cash
                 if one.symbol:
-                    lots[one.symbol].append((one.contracts, one.price, False))
+                    is_settled = one.undoes and one.undoes < settled_at.get(one.symbol, one.undoes)
+                    lots[one.symbol].append((one.contracts, one.price, is_settled))
             elif isinstance(one, Statement):
                 self._state(one, lots)
                 cash = cash if one.cash is None else one.cash
@@ -84,6 +86,7 @@ class Account:
                 if one.series.product == FUTURE and (one.price or not net(own)):
                     cash += gain(one.series, own, one.price)
                     own[:] = [(net(own), one.price or 0, True)]
+                    settled_at[one.series.symbol] = one.time
                 if one.is_last:
                     del lots[one.series.symbol]
         self._played = cash, dict(lots)

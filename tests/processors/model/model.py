@@ -1,4 +1,5 @@
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
 from fractions import Fraction
@@ -275,6 +276,7 @@ class Model(Book):
                 (known.price, known.quantity) != (report.price, report.quantity)
                 or any(known.sides.get(side, name) != name for side, name in sides.items())
             ):
+                number.refused.append(event)
                 raise Refused
         number.reports.append(report)
         self.book(series, event["id"], when)
@@ -282,7 +284,13 @@ class Model(Book):
     def on_cancel(self, event, when):
         series, number = self.find(event), self.numbers[event["symbol"], event["id"]]
         number.cancels.append(Cancel(when, day_in(event, "trade_date")))
-        self.book(series, event["id"], when)
+        with suppress(Repeat):
+            self.book(series, event["id"], when)
+        refused, number.refused = number.refused, []
+        for trade in sorted(refused, key=lambda one: moment(one["time"])):
+            self.judge()
+            with suppress(Refused, Repeat):
+                self.on_trade(trade, moment(trade["time"]))
 
     def book(self, series, id, when):
         """Post the difference in what stands under that id. With none, the clock stays."""
@@ -331,5 +339,5 @@ def entries_of(series, trades):
             entry = Entry(trade.time, cash, series.symbol, sign * trade.quantity, trade.price)
             entries[name, entry] += 1
             if trade.cancelled:
-                entries[name, undone(entry, trade.cancelled)] += 1
+                entries[name, replace(undone(entry, trade.cancelled), undoes=trade.time)] += 1
     return entries

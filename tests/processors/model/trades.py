@@ -31,6 +31,7 @@ class Number:
 
     reports: list = field(default_factory=list)
     cancels: list = field(default_factory=list)
+    refused: list = field(default_factory=list)  # events that may have overtaken a cancel
 
     def booking_of(self, report):
         """A trade that is timed after a cancel is booked anew, as is one on another day."""
