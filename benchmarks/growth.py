@@ -48,7 +48,7 @@ def _month() -> list[int]:
     engine, workload, sizes = Engine(load_rulebook()), Workload(20_000), []
     _feed(engine, workload.opening())
     for _ in range(30):
-        _feed(engine, workload.trading_day(80_000))
+        _feed(engine, workload.brokerage_day(80_000))
         engine.refresh()
         sizes.append(memory_bytes(os.getpid(), "VmRSS"))
     return sizes
@@ -64,7 +64,7 @@ async def measure(_bench: Bench) -> None:
         sizes = fresh.submit(_month).result()
     early, late = max(sizes[:10]), max(sizes[20:])
     print(
-        f"  30 trading days of 80,000 events: peak memory {early / 1e6:.0f} MB in days 1-10, ",
+        f"  30 days of a brokerage: peak memory {early / 1e6:.0f} MB in days 1-10, ",
         end="",
     )
     print(f"{late / 1e6:.0f} MB in days 21-30; {late / early:.2f} x")

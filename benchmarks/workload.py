@@ -118,6 +118,26 @@ class Workload:
             self.spots[underlying] = spot
             yield self.event("price", underlying=underlying, price=spot)
 
+    def brokerage_day(self, events: int) -> Iterator[Event]:
+        """A trading day, with a statement of every account's cash and a mark of every series.
+
+        One trade in fifty is cancelled and booked again, and one event in fifty is sent again.
+        """
+        self.now = at(self._calendar.after("tse-option", self.day).day, 8 * 60)
+        for number in range(self.accounts):
+            yield self.event("statement", account=f"{number:08d}", cash=10**10 + self.day)
+        for number, event in enumerate(self.trading_day(events)):
+            yield event
+            if number % 50 == 0:
+                yield event
+            elif number % 50 == 1:
+                yield self.event("cancel", id=event["id"], symbol=event["symbol"])
+                self.now += 1
+                yield event | self.event("trade")
+        for series in self.series:
+            price = series.fair_price(self.spots[series.underlying])
+            yield self.event("mark", symbol=series.symbol, price=price)
+
     def _trade(self, series: Series) -> Event:
         """Between two holders, towards their opening positions, so that the book keeps shape."""
         while len(series.holders) < 2:

@@ -19,7 +19,7 @@ SERIES: Final = 100_000  #: Series listed at one time.
 UNDERLYINGS: Final = 100_000  #: Underlyings known at one time.
 WAITING_CANCELS: Final = 10_000  #: Cancels that came before their trades and still wait for them.
 EARLY_EVENTS: Final = 10_000  #: Refused trades and requests that are kept, to be offered again.
-EARLY_EVENTS_EACH: Final = 100  #: Of those, for one account or one trade id.
+EARLY_EVENTS_EACH: Final = 100  #: Of those, for one account, one series or one trade id.
 #: Positions listed in one `margin` or `margin_call`. With the longest symbols, a call lists fewer,
 #: so that it fits in a Kafka record of 1 MiB.
 LISTED_POSITIONS: Final = 4_000

@@ -221,7 +221,7 @@ class Clearing(Section, frozen=True):
     #: flagged `estimated`, and the next price is taken however far from it that is.
     old_price_days: Annotated[int, Meta(ge=1, le=250)] = 7
     #: A price of an underlying or a future is refused if it is this many times the one in force, or
-    #: as far below it. 0 turns the check off.
+    #: as far below it. It may be up to 10, and 0 turns the check off.
     implausible_factor: Fraction = Fraction(3)
     #: A mark is stale when it lacks this share of the option's intrinsic value, and what it lacks
     #: is at least 1% of the underlying's price.

@@ -36,6 +36,24 @@ def official(time, symbol, price):
     return event("official_price", time, symbol=symbol, price=price)
 
 
+def mark(time, symbol, price, **fields):
+    return event("mark", time, symbol=symbol, price=price, **fields)
+
+
+def cancel(time, symbol, id, **fields):
+    return event("cancel", time, symbol=symbol, id=id, **fields)
+
+
+def statement(time, account, cash=None, positions=None, holdings=None):
+    """`positions` and `holdings` are dicts of quantities."""
+
+    def lines(name, held):
+        return None if held is None else [{name: k, "quantity": n} for k, n in held.items()]
+
+    parts = {"positions": lines("symbol", positions), "holdings": lines("underlying", holdings)}
+    return event("statement", time, account=account, cash=cash, **parts)
+
+
 def listing(time, symbol, product, expiry, **fields):
     return event("instrument", time, symbol=symbol, product=product, expiry=expiry, **fields)
 
@@ -60,6 +78,16 @@ def pick(messages, *fields):
 
 def margin(messages, account):
     return states(messages)["margin", account]
+
+
+def standing(messages, account):
+    """Its cash, its equity and its positions."""
+    last = margin(messages, account)
+    return last["cash"], last["equity"], dict(pick(last["positions"], "symbol", "quantity"))
+
+
+def actions(messages, account="A"):
+    return pick(of(messages, "margin_call", account=account), "action")
 
 
 def rate(messages, symbol):

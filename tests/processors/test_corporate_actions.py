@@ -126,3 +126,36 @@ def test_an_adjusted_series_is_delivered_at_its_new_strike_and_size():
 def test_an_impossible_action_is_refused_whole(fields, reason):
     assert reasons(run([*MARKET, action(**fields)])) == [reason]
     assert terms([*MARKET, action(**fields)]) == terms(MARKET)
+
+
+ADJUSTED = [(1_174, 1_704), (2_200, 1_704), (2_934, 1_704)]
+
+
+@pytest.mark.parametrize("time", ["1402/05/04 08:30", "1402/06/20 08:30"])
+def test_an_action_announced_again_is_a_conflict_while_its_series_are_listed(time):
+    events = [*MARKET, INCREASE, INCREASE | {"time": time}]
+    assert (terms(events), reasons(run(events))) == (ADJUSTED, ["conflict"])
+
+
+def test_a_price_of_the_actions_instant_is_before_it_or_after_it_by_its_arrival():
+    before, after = price(NEXT, "u", 4_100), price(NEXT, "u", 2_500)
+    expected = rate(run([*MARKET, INCREASE, price("1402/05/03 08:31", "u", 2_500)]), "ض3750")
+    events = [*MARKET, before, INCREASE, after]
+    assert rate(run(events), "ض3750") == expected
+    assert rate(run([*events, *events[-3:]]), "ض3750") == expected
+
+
+def test_a_series_whose_listing_had_the_action_in_it_is_left_and_named():
+    fields = {"strike": 2_200, "size": 1_704, "underlying": "u"}
+    amended = listing("1402/05/03 08:00", "ض3750", "tse-option", "1402/09/20", **fields)
+    events = [*MARKET, amended, INCREASE]
+    assert terms(events) == ADJUSTED
+    [alert] = of(run(events), "alert", kind="series_not_adjusted")
+    assert "adjusted ض2000, ض5000. It left ض3750," in alert["message"]
+    assert rate(run(events), "ض3750") == rate(run([*MARKET, INCREASE]), "ض3750")
+
+
+def test_a_trade_that_overtakes_an_action_is_mended_to_the_new_size():
+    later = trade("1402/05/03 10:00", "ض3750", 400, 1, "C")
+    for order in ([INCREASE, later], [later, INCREASE]):
+        assert margin(run([*MARKET, *order]), "C")["cash"] == -400 * 1_704

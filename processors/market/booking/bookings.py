@@ -85,8 +85,8 @@ class Bookings:
                 self.report_in_statement(account, time)
             self.journal.deposit(account, amount=0 if is_in_cash else entry.cash, reverses=reverses)
             return
-        self.overtaking.note(entry)
         series = self.listings.by_id[entry.series]
+        self.overtaking.note(series, entry)
         stated_at = self.stated_after(account, series, time) if entry.quantity else 0
         if stated_at or is_in_cash:
             self.report_in_statement(account, time)
@@ -101,7 +101,7 @@ class Bookings:
     def correct(self, series: Series, entry: Entry, settled_price: int = 0) -> None:
         """For a statement's own change. With a price, a future's gain up to it goes to cash."""
         self.entries.add(entry)
-        self.overtaking.note(entry)
+        self.overtaking.note(series, entry)
         self._change_cash_day(series, entry, 0)
         if settled_price:
             gain = entry.quantity * (settled_price - entry.price) * series.size

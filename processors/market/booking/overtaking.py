@@ -9,6 +9,7 @@ from typing import Final
 
 from processors.market.alerts.alerts import Alerts
 from processors.market.state.early_events import EarlyEvents
+from processors.market.state.model import Series
 from schemas import events
 from schemas.events import Event
 from schemas.records import Record
@@ -31,33 +32,32 @@ class Overtaking:
 
     def keep(self, event: Event, origin: Origin, refusal: Refusal) -> None:
         """Call for every refused event."""
-        subject = ""
-        if isinstance(event, events.Trade) and refusal.reason == "conflict":
-            subject = _trade_subject(event.symbol, event.id)
-        elif isinstance(event, _Request):
+        if isinstance(event, events.Trade):
+            may_be_early = refusal.reason == "conflict"
+        else:
             is_short = (refusal.reason, refusal.field) == ("not_allowed", "account")
-            if is_short or refusal.reason in ("exceeds_position", "not_in_the_money"):
-                subject = event.account
-        if subject and len(origin.raw) <= _LONGEST:
-            self.early_events.add(subject, EarlyEvent(event.time, _type(event), origin))
+            lacks = is_short or refusal.reason in ("exceeds_position", "not_in_the_money")
+            may_be_early = lacks and isinstance(event, _Request)
+        if may_be_early and len(origin.raw) <= _LONGEST:
+            self.early_events.add(_subject(event), EarlyEvent(event.time, _type(event), origin))
 
-    def note(self, entry: Entry) -> None:
+    def note(self, series: Series, entry: Entry) -> None:
         """Call for every change to a position that is timed no later than a kept event."""
-        account, time = entry.account, entry.undoes or entry.time
-        if entry.quantity and self.early_events.of(account):
-            self.moved[account] = min(time, self.moved.get(account, time))
+        if entry.quantity and self.early_events.latest:
+            time = entry.undoes or entry.time
+            for subject in (entry.account, f"{series.key}\t"):
+                self.moved[subject] = min(time, self.moved.get(subject, time))
 
     def overtaken_by(self, event: Event) -> list[tuple[str, EarlyEvent]]:
         """Those that this accepted event may have made good, with their subjects, oldest first."""
         since, self.moved = self.moved, {}
         if isinstance(event, events.UnderlyingPrice) and event.close:
-            return [
-                one for one in self._of(self.early_events.subjects()) if one[1].type == "exercise"
-            ]
+            kept = self._of(self.early_events.subjects())
+            return [one for one in kept if one[1].type in ("exercise", "default")]
         if isinstance(event, events.Cancel):
-            since[_trade_subject(event.symbol, event.id)] = 0
+            since[_subject(event)] = 0
         elif isinstance(event, _Request):
-            since[event.account] = event.time
+            since[event.account] = since[f"{fold(event.symbol)}\t"] = event.time
         return [one for one in self._of(list(since)) if since[one[0]] <= one[1].time]
 
     def _of(self, subjects: list[str]) -> list[tuple[str, EarlyEvent]]:
@@ -67,9 +67,9 @@ class Overtaking:
     def forget_replaced(self, event: Event) -> None:
         """A request that the desk has made anew since must not count twice."""
         if isinstance(event, _Request) and event.quantity:
-            for early in self.early_events.of(event.account):
+            for early in self.early_events.of(_subject(event)):
                 if early.time <= event.time and _kind(record_of(early).event) == _kind(event):
-                    self.early_events.remove(event.account, early)
+                    self.early_events.remove(_subject(event), early)
 
     def report(self, event: Event) -> None:
         """Call when one has been applied after all."""
@@ -89,8 +89,13 @@ def record_of(early: EarlyEvent) -> Record:
     return Record(origin.raw, origin.source, origin.partition, origin.position).parse(early.type)
 
 
-def _trade_subject(symbol: str, id: str) -> str:
-    return f"{fold(symbol)}\t{id}"  # no account has a tab in it
+def _subject(event: Event) -> str:
+    """What must change to make it good. A default can rest on another account's exercise."""
+    if isinstance(event, events.Trade | events.Cancel):
+        return f"{fold(event.symbol)}\t{event.id}"  # no account has a tab in it
+    if isinstance(event, events.Default):
+        return f"{fold(event.symbol)}\t"
+    return str(getattr(event, "account", ""))
 
 
 def _type(event: Event) -> str:
@@ -99,7 +104,7 @@ def _type(event: Event) -> str:
 
 def _kind(request: Event | None) -> list[object]:
     symbol = fold(getattr(request, "symbol", ""))
-    fields = [getattr(request, name, None) for name in ("settlement", "counterparty")]
+    fields = [getattr(request, name, None) for name in ("account", "settlement", "counterparty")]
     return [type(request), symbol, *fields]
 
 

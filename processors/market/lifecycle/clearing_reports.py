@@ -83,11 +83,7 @@ class ClearingReports:
             event.quantity,
             time=time,
         )
-        delivery = self.deliveries.of(series)
-        if delivery is not None and delivery.delivered_at:
-            self.expiry.add_request(series, account, request)
-        else:  # the obligation shows it when it closes
-            self.requests.add(series, account, request)
+        self.expiry.add_request(series, account, request)
 
     def _check_default(self, event: Default, series: Series) -> None:
         account, time, start = event.account, event.time, at(series.row.last_day)

@@ -6,6 +6,8 @@ An event is checked against this. Otherwise it could move the clock, and be refu
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from processors.market.lifecycle import matching
 from processors.market.lifecycle.expiry import Expiry
 from processors.market.lifecycle.outcomes import Outcomes
@@ -37,15 +39,13 @@ class Forecast:
 
     def delivery(self, series: Series, account: str, time: int) -> tuple[Delivery, list[Match]]:
         """For a time after the series' last settle time. The matches have all the account's."""
-        delivery, requests = self.deliveries.of(series), self.requests.by_account(series)
-        if delivery is None:
-            delivery = self.expiry.new_delivery(series)
-            matches = matching.matches(series, delivery, self._held(series, time), requests)
-        else:
-            matches = self.outcomes.matches(series, delivery, account)
-        if not delivery.delivered_at:
-            matches = matching.with_defaults(matches, requests)
-        return delivery, matches
+        known = self.deliveries.of(series)
+        delivery = known or self.expiry.new_delivery(series)
+        closed = replace(delivery, delivered_at=time)  # so that every default shows
+        if known is not None:
+            return delivery, self.outcomes.matches(series, closed, account)
+        requests = self.requests.by_account(series)
+        return delivery, matching.matches(series, closed, self._held(series, time), requests)
 
     def _passes_cash_day(self, series: Series, time: int) -> bool:
         if not series.product.terms.cash_day or self.deliveries.cash_day_of(series) is not None:

@@ -26,15 +26,17 @@ def matches(
         found += _of_option(series, delivery, held, requests)
     elif not delivery.is_fixed:
         found += _of_future(delivery, held, requests)
-    return found
-
-
-def with_defaults(found: list[Match], requests: ByAccount) -> list[Match]:
     defaults = in_order(requests, "default") + in_order(requests, "counterparty_default")
+    if not delivery.delivered_at:  # one that is timed after its obligation opened shows at closing
+        defaults = [one for one in defaults if one[1].time <= _opened_at(series, requests[one[0]])]
     for account, default in sorted(defaults, key=_turn):
         counterparty = default.kind != "default"
         found = allocation.with_default(found, account, default.quantity or 0, counterparty)
     return found
+
+
+def _opened_at(series: Series, own: Iterable[Request]) -> int:
+    return max([series.last_settle, *[one.time for one in own if one.kind == "assignment"]])
 
 
 def _of_option(

@@ -63,12 +63,9 @@ class Outcomes:
         return {only: held[only]} if only in held else {}
 
     def matches(self, series: Series, delivery: Delivery, only: str | None = None) -> list[Match]:
-        """A reported default shows in them once the obligations have closed."""
         held = self.scope(series, "physical", only)
         requests = self.requests.by_account(series, only if delivery.is_announced else None)
         matches = matching.matches(series, delivery, held, requests)
-        if delivery.delivered_at:
-            matches = matching.with_defaults(matches, requests)
         if only is None or not delivery.is_announced:
             return matches
         return [match for match in matches if only in (match.long, match.short)]

@@ -7,7 +7,7 @@ from schemas.stored import EarlyEvent
 
 
 class EarlyEvents:
-    """Each is filed under a subject: its account, or a trade's symbol and id."""
+    """Each is filed under a subject: its account, its symbol, or its symbol and id."""
 
     def __init__(self, store: Store, clock: MarketClock) -> None:
         self.latest = 0  # of their times, or 0 if there are none

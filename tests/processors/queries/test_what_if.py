@@ -185,3 +185,69 @@ def test_what_cannot_happen_is_refused_with_its_place(question, reason, field):
     with pytest.raises(Refusal) as caught:
         book.what_if(account="A", **question)
     assert (caught.value.reason, caught.value.field) == (reason, field)
+
+
+SAFFRON = [
+    event("price", underlying="saffron", price=125_000),
+    option("SC", "saffron-option", "call", 120_000),
+    event("official_price", symbol="SC", price=30_000),
+]
+
+
+@pytest.mark.parametrize(("amount", "shortfall"), [(1, 2_599_999), (2_600_000, 0)])
+def test_an_ime_premium_does_not_count_towards_the_initial_margin(amount, shortfall):
+    answer = Book([*SAFFRON, cash(amount)]).what_if(
+        account="A", trades=[{"symbol": "SC", "quantity": -1}]
+    )
+    assert answer["after"]["equity"] == amount + 3_000_000
+    assert (answer["initial"], answer["initial_shortfall"]) == (2_600_000, shortfall)
+
+
+@pytest.mark.parametrize(
+    ("held", "quantity", "kind", "warnings"),
+    [
+        (225, 25, "individual", []),
+        (226, 25, "individual", ["position_limit"]),
+        (226, 25, "market_maker", []),
+        (300, -25, "individual", []),
+        (226, 26, "individual", ["order_size", "position_limit"]),
+    ],
+)
+def test_a_what_if_warns_of_position_limits_and_order_size(held, quantity, kind, warnings):
+    events = [event("account", account="A", kind=kind), position("PSAZ98", held, price=1_200_000)]
+    proposed = {"symbol": "PSAZ98", "quantity": quantity, "price": 1_200_000}
+    answer = Book(events).what_if(account="A", trades=[proposed])
+    assert [warning["kind"] for warning in answer["warnings"]] == warnings
+
+
+def test_a_limit_that_follows_open_interest_counts_the_other_accounts_longs():
+    maker = event("account", account="A", kind="market_maker", extended_limit=True)
+    events = [maker, position("PSAZ98", 600, price=1_200_000)]
+    proposed = [{"symbol": "PSAZ98", "quantity": 1, "price": 1_200_000}]
+    assert Book(events).what_if(account="A", trades=proposed)["warnings"]
+    events.append(position("PSAZ98", 5_000, account="B", price=1_200_000))
+    assert not Book(events).what_if(account="A", trades=proposed)["warnings"]
+
+
+def test_shocks_are_one_event_so_a_hedged_account_is_not_called_between_them():
+    events = [event("instrument", symbol="F2", product="pistachio-future", expiry="2020-02-16")]
+    events += [event("mark", symbol=symbol, price=1_200_000) for symbol in ("PSAZ98", "F2")]
+    events += [cash(260_000_000), position("PSAZ98", 10), position("F2", -10)]
+    book, shocks = Book(events), [{"name": name, "percent": -20} for name in ("PSAZ98", "F2")]
+    assert book.what_if(shocks=shocks[:1])["called"] == 1
+    assert book.what_if(shocks=shocks)["called"] == 0
+    assert book.what_if(account="A", shocks=shocks)["calls"] == []
+
+
+def test_a_shock_moves_a_price_that_has_closed_and_may_be_of_any_size():
+    events = [*share(), event("price", underlying="ذوب آهن", price=5_000, close=True)]
+    book = Book([*events, cash(10**7), position("CALL", -1)])
+    answer = book.what_if(account="A", shocks=[{"name": "ذوب آهن", "percent": 400}])
+    assert answer["after"]["positions"][0]["underlying_price"] == 25_000
+
+
+def test_a_question_can_be_asked_in_the_middle_of_a_snapshot():
+    unheard_of = option("NEW", "tse-option", "call", 5_000, underlying="ذوب آهن", with_next=True)
+    book = Book([*share(), cash(10**7), position("CALL", -1), unheard_of])
+    answer = book.what_if(account="A", shocks=[{"name": "ذوب آهن", "percent": 10}])
+    assert answer["after"]["required"] > answer["before"]["required"]
