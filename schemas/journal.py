@@ -152,6 +152,12 @@ class Pledge(Posting, frozen=True, tag="pledge"):
     units: int
 
 
+class Uncover(Posting, frozen=True, tag="uncover"):
+    """A holding from before this series expired follows, so its cover is to be worked out again."""
+
+    series: int
+
+
 class Deliver(Posting, frozen=True, tag="deliver"):
     """All the contracts that were delivered. What covered them leaves the holding."""
 
@@ -166,7 +172,9 @@ class Oblige(Posting, frozen=True, tag="oblige"):
     obligation: Obligation
 
 
-AnyPosting = Fill | Deposit | Stated | Balance | Decide | Classify | Pledge | Deliver | Oblige
+AnyPosting = (
+    Fill | Deposit | Stated | Balance | Decide | Classify | Pledge | Uncover | Deliver | Oblige
+)
 
 
 class Batch(Entry, frozen=True):

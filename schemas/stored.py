@@ -128,6 +128,18 @@ class Resize(Row, frozen=True, kw_only=True):
     after: int
 
 
+class Action(Row, frozen=True, kw_only=True):
+    """A corporate action, as a series remembers it."""
+
+    id: str
+    digest: int
+    time: int
+    dividend: int
+    before: int
+    after: int
+    old_strike: int  # 0 if it left the series as it was
+
+
 class SeriesRow(Row, frozen=True, kw_only=True):
     """A price or size of 0 means none."""
 
@@ -168,7 +180,7 @@ class SeriesRow(Row, frozen=True, kw_only=True):
     opening_account: str = ""  # whose `position` gave `opening_price`
     amended_at: int = 0  # when a listing last changed the strike or the size
     size_before: int = 0  # of that listing's day
-    actions: tuple[tuple[str, int], ...] = ()  # the id and digest of each corporate action
+    actions: tuple[Action, ...] = ()
 
 
 class TradeRow(Row, frozen=True, kw_only=True):
@@ -212,6 +224,8 @@ class StatementRow(Row, frozen=True, kw_only=True):
     cash_at: int = 0
     positions_at: tuple[int, ...] = ()  # each of them back to the horizon, oldest first
     holdings_at: int = 0
+    # By series, the last statement's lines for those that had expired, in case they open again.
+    expired: tuple[tuple[int, int], ...] = ()
 
 
 # An account's net position is (quantity, time of the last change, whether a `position` made it,
@@ -343,8 +357,9 @@ class CallRow(Row, frozen=True, kw_only=True):
     due: int
     products: tuple[str, ...]
     overdue: bool = False
-    is_extended: bool = False  # the desk set `due`, so the calendar does not move it
+    is_extended: bool = False  # the desk set `due`, so only a closure of its day moves it
     deposits: tuple[str, ...] = ()  # the ids of the latest ones made while it was open
+    to_spare: int = 0  # equity above the required margin, if it was not a deposit that cured it
 
 
 class Cover(Row, frozen=True, kw_only=True):

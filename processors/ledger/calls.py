@@ -61,7 +61,9 @@ class Calls:
         self._stop_waiting(account, call)
         del self.open[account.name]
         self._accounts.set_call(account, None)
-        if cause.type == "cash" and call.deposits:
+        if call.deposits and decision is None:
+            to_spare = 0 if cause.type == "cash" else account.equity - account.required
+            call = replace(call, to_spare=to_spare)
             self._accounts.set_cured(account, (*(account.cured or ()), call)[-_REMEMBERED:])
 
     def note_deposit(self, account: LedgerAccount, id: str) -> None:
@@ -70,10 +72,10 @@ class Calls:
             deposits = (*call.deposits, id)[-_REMEMBERED:]
             self._accounts.set_call(account, replace(call, deposits=deposits))
 
-    def cured_by(self, account: LedgerAccount, deposit: str) -> CallRow | None:
-        """The call that this deposit cured, alone or with others, as it would be given back."""
+    def cured_by(self, account: LedgerAccount, deposit: str, amount: int) -> CallRow | None:
+        """The call that needed this deposit for its cure, as it would be given back."""
         for call in reversed(account.cured or ()):
-            if deposit in call.deposits:
+            if deposit in call.deposits and amount >= call.to_spare:
                 others = tuple([id for id in call.deposits if id != deposit])
                 return replace(call, overdue=False, deposits=others)
         return None
@@ -102,19 +104,23 @@ class Calls:
 
     def reschedule(self, change: Rescheduled, now: int) -> list[LedgerAccount]:
         """Work the deadlines out again, and return the accounts whose deadline moved."""
+        for account in [one for one in self._accounts.by_index if one.cured]:
+            cured = [replace(one, due=self._moved(one, change, now)) for one in account.cured or ()]
+            if tuple(cured) != account.cured:
+                self._accounts.set_cured(account, tuple(cured))
         moved = []
         for account in list(self.open.values()):
             call = _call_of(account)
-            if call.is_extended:
-                continue
-            if call.overdue:
-                due = self._due_after_closure(call, change)
-            else:
-                due = self._due(call.products, issued=call.issued, now=now)
+            due = self._moved(call, change, now)
             if due != call.due:
-                self.move(account, due, now)
+                self.move(account, due, now, call.is_extended)
                 moved.append(account)
         return moved
+
+    def _moved(self, call: CallRow, change: Rescheduled, now: int) -> int:
+        if call.overdue or call.is_extended or call.due < now:
+            return self._due_after_closure(call, change)
+        return self._due(call.products, issued=call.issued, now=now)
 
     def _due_after_closure(self, call: CallRow, change: Rescheduled) -> int:
         """A call that fell due on a day that turns out to have been closed is due on the next."""

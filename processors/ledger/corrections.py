@@ -38,9 +38,9 @@ class CallCorrections:
             self.calls.restate(account, now, cause_of(step), decision)
         self.accounts.judge_later(account)
 
-    def reverse(self, account: LedgerAccount, deposit: str, step: Step) -> None:
+    def reverse(self, account: LedgerAccount, deposit: str, amount: int, step: Step) -> None:
         """Call once the cash is out. The client must not gain time by a deposit that was not."""
-        old = self.calls.cured_by(account, deposit)
+        old = self.calls.cured_by(account, deposit, amount)
         measure(account)
         if old is None or account.equity >= account.required:
             return

@@ -188,7 +188,7 @@ class Ledger:
         if isinstance(posting, journal.Deposit):
             accounts.deposit(account, amount=posting.amount)
             if posting.reverses is not None:
-                self._corrections.reverse(account, posting.reverses, step)
+                self._corrections.reverse(account, posting.reverses, -posting.amount, step)
             elif step.cause == "cash" and step.id is not None and posting.amount > 0:
                 self._calls.note_deposit(account, step.id)
         elif isinstance(posting, journal.Stated):
@@ -199,6 +199,8 @@ class Ledger:
             accounts.classify(account, posting.kind)
         elif isinstance(posting, journal.Pledge):
             accounts.pledge(account, posting.underlying, posting.units)
+        elif isinstance(posting, journal.Uncover):
+            accounts.forget_covers(self.quotes.series[posting.series], [account])
         elif isinstance(posting, journal.Deliver):
             series = self.quotes.series[posting.series]
             accounts.deliver(account, series, contracts=posting.contracts, time=posting.time)

@@ -82,12 +82,12 @@ def _prices_in_chain(quote: PublishedQuote, time: int, calendar: Calendar) -> It
     """While a day's trading goes on, the close of a series that has traded is only a mark."""
     session = calendar.session(quote.product or "", day_of(time))
     is_trading = session is not None and session.open <= time < session.settle
-    if is_trading:  # each trade is of one contract at least
-        volume = quote.trades if quote.volume is None else quote.volume
-    else:  # a chain that has only a date stands for all of that day
-        volume = (quote.volume or 0) if session is not None and time == at(session.day) else 0
-    is_mark = volume != 0
+    is_whole_day = session is not None and time == at(session.day)  # it has only a date
+    volume = quote.trades if quote.volume is None else quote.volume  # each trade has a contract
+    is_mark = (is_trading and volume != 0) or (is_whole_day and bool(volume))
     official = quote.previous_price if is_mark else quote.price
+    if is_mark and is_whole_day and quote.volume is None:
+        official = official or quote.price
     if official and not (is_mark and official == 1):  # 1 stood there before the first trade
         yield event_of("official_price", time, symbol=quote.symbol, price=official)
     if is_mark and quote.price:

@@ -12,8 +12,9 @@ from stream.files.options import Reading
 from stream.files.rows import SheetRow
 from stream.files.vocabulary import OTHER_UNITS, choice, side_of, word
 
-Hint = Literal["unit", "debit", "mentions debit", "short"]
+Hint = Literal["unit", "debit", "mentions debit", "short", "status"]
 _FREE_TEXT = ("note", "action", "by", "status")
+_ALSO_MEAN_OTHER_THINGS = ("open", "new", "باز")  # than an order that waits
 _DEBIT = re.compile(r"withdr[ae]w|\bdebit|برداشت|بدهکار|^بد$|^dr$", re.IGNORECASE)
 
 
@@ -37,7 +38,13 @@ class Asides:
         """A side in such a column would turn every short into a long. Raises SetupError."""
         for index in self._columns:
             if len(str(first.cell(index))) > 1 and choice("side", first.cell(index)):
-                raise self._header.error(self._may_be_side(first, index))
+                raise self._header.error(self._may_be("side", first, index))
+
+    def check_for_status(self, row: SheetRow) -> None:
+        """For a table with no status. A row may not have taken place. Raises SetupError."""
+        for index, hint in self._hints(row):
+            if hint == "status":
+                raise self._header.error(self._may_be("status", row, index))
 
     def check_unit(self, row: SheetRow) -> None:
         for index, hint in self._hints(row):
@@ -49,7 +56,7 @@ class Asides:
         """For a row whose figure is positive. Raises Refusal."""
         for index, hint in self._hints(row):
             if hint == ("debit" if is_money else "short"):
-                raise Refusal("invalid_field", self._may_be_side(row, index))
+                raise Refusal("invalid_field", self._may_be("side", row, index))
             if hint == "mentions debit" and is_money:
                 cause = f"{self._holds(row, index)}, but the amount is positive"
                 self._say(f"{self._header.place_of(row)}: {cause}, and counts as a credit")
@@ -63,10 +70,10 @@ class Asides:
     def _holds(self, row: SheetRow, index: int) -> str:
         return f"{self._header.label(index)} holds {quoted(row.cell(index))}"
 
-    def _may_be_side(self, row: SheetRow, index: int) -> str:
+    def _may_be(self, field: str, row: SheetRow, index: int) -> str:
         title = self._header.titles[index]
-        fix = f"give --column {quoted(title + '=side')}, or {quoted(title + '=')} to ignore it"
-        return f"{self._holds(row, index)}, which may be a side; {fix}"
+        fix = f"give --column {quoted(f'{title}={field}')}, or {quoted(title + '=')} to ignore it"
+        return f"{self._holds(row, index)}, which may be a {field}; {fix}"
 
 
 @lru_cache(maxsize=4096)
@@ -74,6 +81,8 @@ def hint_in(cell: str) -> Hint | None:
     text = clean(cell)
     if OTHER_UNITS.fullmatch(text.removesuffix("s")) or text.upper() == "IRT":
         return "unit"
+    if choice("status", text) not in (None, "done") and word(text) not in _ALSO_MEAN_OTHER_THINGS:
+        return "status"
     is_minus = len(text) > 1 and side_of(text) == "-"
     if _DEBIT.search(text):
         return "debit" if is_minus else "mentions debit"

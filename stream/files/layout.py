@@ -126,13 +126,18 @@ class Layout:
         if any(is_total(str(values[f])) for f in ("account", "symbol") if f in values):
             self._say(f"{self._header.place_of(row)}: left out as a row of totals")
             return
+        if self.kind in ("trade", "cash") and not self.columns.keys() & {"status", "filled"}:
+            self._asides.check_for_status(row)
         is_cancelled = False
         try:
             is_cancelled = in_field("canceled", parse_flag, values.get("canceled", False))
+            ordered = values.get("quantity")
             is_legible = not row.fault and (refusal is None or refusal.field == "price")
             if is_legible and not self._took_place(values, is_cancelled):
                 self._say(f"{self._header.source}: rows that were not filled or paid are left out")
                 return
+            if "filled" in values and str(values["quantity"]) != str(ordered or values["quantity"]):
+                is_cancelled = False  # it is the rest of the order that was
             is_cancelled |= self._has_status and self._statuses.is_undone_trade(values)
         except Refusal as error:
             refusal = refusal or error

@@ -1,7 +1,9 @@
 """The records of one file of JSON objects, or of one sheet, in its own order."""
 
+import re
 from collections.abc import Callable, Iterator
 
+from schemas.events import Cash, Trade
 from schemas.records import IN_FILE, Record
 from schemas.refusal import SetupError
 from schemas.times import NEVER, iso
@@ -15,6 +17,7 @@ from stream.files.table import EventTable
 Clock = Callable[[], int]
 # A record, and whether it may join a snapshot: not if it is an event that could have said so.
 _Row = tuple[Record, bool]
+_PASSED_OVER = re.compile(rb'"(status|filled|side)"\s*:')
 _EXCHANGE_KEYS = {"M", "lval30_UA"}
 
 
@@ -63,6 +66,11 @@ def _of_objects(objects: Objects, options: Reading, notes: Notes, now: Clock) ->
                 raise SetupError(f"{name} is an exchange's own format, for `tazmin import`")
             if kind := shapes.native_type(item.line, data):
                 record = parsed(with_field(item.raw, "type", kind))
+        elif isinstance(record.event, Trade | Cash) and (key := _PASSED_OVER.search(item.raw)):
+            fix = "send only what took place, with its sign, or leave out `type`"
+            notes.say(
+                f"{name}: `{key[1].decode()}` is no field of an event, and is not read; {fix}"
+            )
         refusal = record.refusal
         if refusal is None or not (_lacks(record, "type") or supplied.get(refusal.field or "")):
             yield record, may_join

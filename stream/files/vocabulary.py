@@ -25,8 +25,7 @@ _HEADERS = {
     "symbol": "ticker, series, contract code, نماد, نماد معاملاتی, کد قرارداد, نماد قرارداد; "
     "contract, instrument, قرارداد",
     "price": "pTran, trade price, قیمت, قیمت معامله; نرخ, فی, " + _LAST_PRICES,
-    "average_price": "avg price, entry price, قیمت میانگین, میانگین قیمت, قیمت ورود; "
-    "price (average), price (avg), price (entry), قیمت (میانگین), قیمت (ورود), متوسط قیمت",
+    "average_price": "avg price, entry price, قیمت میانگین, میانگین قیمت, قیمت ورود; متوسط قیمت",
     "mark_price": "mark, live price, live settlement, live settlement price, قیمت تسویه لحظه ای",
     "price_date": "تاریخ قیمت",
     "fill_price": "filled price, executed price, execution price, average fill price, "
@@ -44,7 +43,7 @@ _HEADERS = {
     "remaining": "remaining quantity, remaining qty, unfilled quantity, leaves qty, باقیمانده, "
     "تعداد باقیمانده, حجم باقیمانده",
     "status": "order status, order state, trade status, وضعیت سفارش, وضعیت معامله, وضعیت تراکنش; "
-    "وضعیت",
+    "وضعیت, state, آخرین وضعیت",
     "quantity": "qty, contracts, qTitTran, تعداد, حجم, مقدار, تعداد قرارداد, حجم معامله; "
     "units, shares, lots",
     "volume": "vol",
@@ -141,6 +140,10 @@ OTHER_UNITS = re.compile(
     re.IGNORECASE,
 )
 _UNIT_WORDS = re.compile(r"(?:in|به)?(?:tomans?|تومان|هزار|میلیون|میلیارد)$")
+_AVERAGE = re.compile(r"av(?:era)?g|entry|cost|breakeven|میانگین|متوسط|ورود|سربه?سر|تمامشده")
+_QUANTITY = re.compile(r"qty|quantity|volume|تعداد|حجم|مقدار")
+_FILLED = re.compile(r"fill|execut|matched|انجام|اجرا")
+_UNFILLED = re.compile(r"un(?:fill|execut|matched)|not|نشده")
 _OF_MONEY = re.compile(r"^cash | (?:وجه|نقدی|به حساب|از حساب)$", re.IGNORECASE)
 
 
@@ -173,7 +176,15 @@ _CHOSEN = {
 @lru_cache(maxsize=4096)
 def field_of(header: str) -> tuple[str, int] | None:
     """The field that a header names, and how surely: the lower the surer."""
-    return _KNOWN.get(word(header)) or _KNOWN.get(_bare(header))
+    text = word(header)
+    found = _KNOWN.get(text) or _KNOWN.get(_bare(header))
+    if text in _KNOWN:
+        return found
+    if found and found[0] == "price" and _AVERAGE.search(text):
+        return "average_price", 2
+    if _QUANTITY.search(text) and _FILLED.search(text) and not _UNFILLED.search(text):
+        return "filled", 2
+    return found
 
 
 def _bare(header: str) -> str:

@@ -159,3 +159,27 @@ def test_a_trade_that_overtakes_an_action_is_mended_to_the_new_size():
     later = trade("1402/05/03 10:00", "ض3750", 400, 1, "C")
     for order in ([INCREASE, later], [later, INCREASE]):
         assert margin(run([*MARKET, *order]), "C")["cash"] == -400 * 1_704
+
+
+def relisted(time, strike, size=1_000):
+    fields = {"strike": strike, "size": size, "underlying": "u"}
+    return listing(time, "ض3750", "tse-option", "1402/09/20", **fields)
+
+
+@pytest.mark.parametrize("spot", [3_500, 4_000])
+def test_a_dividend_comes_off_a_price_that_came_with_the_adjusted_listing_only_once(spot):
+    morning = [relisted("1402/05/03 00:00", 3_250), price("1402/05/03 00:00", "u", spot)]
+    expected = rate(run([*MARKET, action(dividend=500)]), "ض3750")
+    assert rate(run([*MARKET, *morning, action(dividend=500)]), "ض3750") == expected
+
+
+def test_an_action_that_a_later_days_listing_overtook_still_adjusts_the_mark():
+    messages = run([*MARKET, relisted("1402/05/04 00:00", 2_200, 1_704), INCREASE])
+    assert rate(messages, "ض3750") == rate(run([*MARKET, INCREASE]), "ض3750")
+
+
+def test_two_actions_apply_in_the_order_of_their_times():
+    dividend = action("1402/05/03 08:00", dividend=250)
+    expected = run([*MARKET, dividend, INCREASE])
+    messages = run([*MARKET, INCREASE, dividend])
+    assert [rate(messages, s) for s in SERIES] == [rate(expected, s) for s in SERIES]

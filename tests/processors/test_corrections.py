@@ -182,3 +182,29 @@ def test_a_call_has_the_positions_and_prices_of_its_moment():
         | share,
         {"required": 0, "symbol": PUT, "quantity": 1, "mark": 50} | share,
     ]
+
+
+@pytest.mark.parametrize(("price", "due"), [(1_230_000, DUE), (1_400_000, NEXT_DUE)])
+def test_a_call_that_prices_cured_comes_back_only_if_the_cure_needed_the_deposit(price, due):
+    events = [*CALLED, DEPOSIT | {"amount": 12_000_000}, mark(f"{SUN} 13:00", F, price)]
+    events += [mark(f"{SUN} 14:00", F, 1_230_000), reversal(f"{MON} 15:00", -12_000_000)]
+    assert calls(events, "due")[-1] == due
+
+
+def test_a_deposit_that_is_reversed_twice_is_reported():
+    events = [*CALLED, DEPOSIT, reversal(f"{MON} 10:00"), reversal(f"{MON} 10:01")]
+    [alert] = alerts(run(events), "unknown_deposit")
+    assert "reversed before" in alert["message"]
+
+
+@pytest.mark.parametrize("known_at", [f"{SUN} 20:00", f"{MON} 16:00"])
+def test_a_closure_moves_the_deadline_of_a_call_that_is_given_back(known_at):
+    closure = event("calendar", known_at, date=MON, open=False)
+    events = [*CALLED, DEPOSIT, closure, reversal(f"{MON} 17:00")]
+    assert calls(events, "action", "due")[-1] == ("issued", NEXT_DUE)
+
+
+def test_a_closure_of_its_day_moves_an_extended_deadline():
+    events = [*CALLED, decision(f"{SUN} 12:00", "extend", due=f"{MON} 14:00")]
+    events.append(event("calendar", f"{MON} 16:00", date=MON, open=False))
+    assert calls(events, "action", "due")[-1] == ("restated", NEXT_DUE)

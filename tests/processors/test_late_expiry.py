@@ -197,3 +197,35 @@ def test_shares_that_were_handed_over_cover_no_other_call_and_leave_the_holding_
 def test_a_short_in_the_money_with_no_announced_assignment_is_reported(events, is_missing):
     messages = run([*OPENED, *events, AFTER], ANNOUNCED)
     assert set(pick(alerts(messages, "missing_assignment"), "account")) == {*"B" * is_missing}
+
+
+@pytest.mark.parametrize(
+    "meanwhile",
+    [
+        [statement("1399/08/12 08:00", "A", positions={CALL: 2})],
+        [statement("1399/08/12 08:00", "A", positions={})],
+        [trade("1399/08/12 10:00", CALL, 3_000, 1, "A", "B")],
+        [exercise("1399/08/12 12:40", "A", CALL, 2)],
+    ],
+)
+def test_what_came_for_a_series_before_a_closure_reopened_it_counts(meanwhile):
+    shut, request = closure(f"{LAST} 19:00", LAST), exercise("1399/08/12 12:45", "A", CALL)
+    for ending in ([], [request, AFTER]):
+        expected = run([*OPENED, CLOSE, shut, *meanwhile, *ending])
+        messages = run([*OPENED, CLOSE, clock(f"{LAST} 18:00"), *meanwhile, shut, *ending])
+        assert book_in(messages) == book_in(expected)
+
+
+def test_a_reopened_series_that_missed_a_corporate_action_is_reported():
+    action = event("corporate_action", "1399/08/12 08:00", underlying=SHARE, dividend=100)
+    messages = run([*OPENED, action, closure("1399/08/12 08:30", LAST)])
+    assert len(alerts(messages, "series_not_adjusted", symbol=CALL)) == 1
+
+
+@pytest.mark.parametrize(
+    "gone", [holding(f"{LAST} 10:00", "B", SHARE, 0), statement(f"{LAST} 10:00", "B", holdings={})]
+)
+def test_shares_that_had_left_before_expiry_were_no_cover_however_late_we_hear(gone):
+    events = [holding(f"{EVE} 08:00", "B", SHARE, 3_000), *OPENED, CLOSE, REQUEST]
+    messages = run([*events, clock(f"{LAST} 14:00"), gone])
+    assert (actions(messages, "B"), margin(messages, "B")["required"]) == (["issued"], 15_300_000)

@@ -1,4 +1,4 @@
-"""Late is not lost: a month of late, repeated and corrected input ends in the clean month's book."""
+"""Late is not lost: a month of late, repeated and corrected input ends as the clean one does."""
 
 import random
 from collections import Counter

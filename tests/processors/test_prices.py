@@ -191,3 +191,15 @@ def test_a_snapshot_that_lacks_its_last_event_is_judged_all_the_same(ending):
     time = f"{DAY} 11:00"
     events = [cash(time, "A", 130_000_000), position(time, "A", F, 10, price=1_200_000)]
     assert actions(run([*events, mark(time, F, 1_100_000, with_next=True), *ending])) == ["issued"]
+
+
+def test_our_own_fill_in_tomans_does_not_shut_out_the_markets_price():
+    events = [official(f"{DAY} 08:00", F, 1_200_000), trade(f"{DAY} 11:00", F, 120_000)]
+    events += [mark(f"{DAY} 11:01", F, 1_230_000, volume=900), clock(f"{DAY} 18:00")]
+    assert dailies(run(events)) == [(1_230_000, "mark")]
+
+
+def test_a_close_that_is_outranked_is_reported_however_near():
+    action = event("corporate_action", "1399/02/23 08:00", underlying=SHARE, dividend=100)
+    for first in ([at("12:30:30", 18_000, True)], [at("12:29", 18_000, True), action]):
+        assert len(alerts(run([*first, at("12:30", 19_000, True)]), "price_ignored")) == 1

@@ -7,6 +7,10 @@ from tests.release import internals
 from tests.release.samples import NAMES, Sample, as_record
 from tests.support import of, plain, states
 
+# A future's trade of a settled day came late. Its gain waits for the next settlement, unless a
+# statement comes first, whose cash has it already.
+LATE_GAINS = {("ac0dbd1/midday", "long"): 600_000, ("ac0dbd1/midday", "short"): -600_000}
+
 
 def restored(sample):
     """With the ledgers caught up, and each account's margin at that point."""
@@ -22,16 +26,9 @@ def send(engine, events):
     return plain(engine.process("test", [(n, *as_record(one)) for n, one in enumerate(events)]))
 
 
-def figures(messages):
-    return {
-        key: (m["cash"], m["equity"], m["positions"])
-        for key, m in states(of(messages, "margin")).items()
-    }
-
-
-@pytest.mark.parametrize("name", [name for name in NAMES if name.startswith("ac0dbd1/")])
-def test_statements_that_agree_with_an_upgraded_state_change_nothing(name):
-    engine, margins, now = restored(Sample(name))
+@pytest.mark.parametrize("sample", [name for name in NAMES if name.startswith("ac0dbd1/")])
+def test_statements_that_agree_with_an_upgraded_state_change_nothing(sample):
+    engine, margins, now = restored(Sample(sample))
     statements = [
         {"type": "statement", "time": iso(now + SECOND)}
         | {field: margin[field] for field in ("account", "cash", "positions")}
@@ -39,7 +36,11 @@ def test_statements_that_agree_with_an_upgraded_state_change_nothing(name):
     ]
     messages = send(engine, statements)
     assert of(messages, "reject") == of(messages, "alert", kind="statement_mismatch") == []
-    assert figures(messages) == figures([margin | {"type": "margin"} for margin in margins])
+    after = states(messages)
+    for margin in margins:
+        name = margin["account"]
+        equity = margin["equity"] - LATE_GAINS.get((sample, name), 0)
+        assert after["margin", name] | {"time": ""} == margin | {"equity": equity, "time": ""}
 
 
 def test_a_statement_from_before_the_upgrade_is_refused():

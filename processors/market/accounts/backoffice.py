@@ -50,11 +50,20 @@ class BackOffice:
         self.clock.accept(event.time)
         self.event_keys.remember(key)
         entry = Entry(account=account, time=event.time, cash=event.amount)
-        self.bookings.book(entry, reverses=deposit)
-        if deposit is not None and not self.event_keys.has("cash", account, deposit):
+        self.bookings.book(entry, reverses=deposit if event.amount < 0 else None)
+        if deposit is not None:
+            self._check_reversal(event, deposit)
+
+    def _check_reversal(self, event: Cash, deposit: str) -> None:
+        account, mark = event.account, f"{deposit}\treversed"  # no id has a tab in it
+        doubt = "" if self.event_keys.has("cash", account, deposit) else "is no known deposit of"
+        if self.event_keys.has("cash", account, mark):
+            doubt = "has been reversed before for"
+        self.event_keys.remember(EventKey(event, mark, account))
+        if doubt:
             message = (
-                f"{quoted(event.id)} reverses {quoted(deposit)}, which is no known deposit of "
-                f"{account}. Its amount was booked. Check the id, or send the deposit"
+                f"{quoted(event.id)} reverses {quoted(deposit)}, which {doubt} {account}. Its "
+                "amount was booked. Check the id, and send the deposit if it is missing"
             )
             self.alerts.send("unknown_deposit", f"{account}/{event.id}", message, account=account)
 
@@ -82,6 +91,7 @@ class BackOffice:
         self.clock.accept(time)
         self.last_changes.note(holding_key(name, account), time)
         self.holdings.set(account, name, event.quantity)
+        self.bookings.follow_holding(account, name, time)
         self.journal.pledge(account, name, event.quantity)
         self.stale_marks.follow_cover(account)
 

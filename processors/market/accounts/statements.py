@@ -114,10 +114,15 @@ class AccountStatements:
             row = replace(row, cash=event.cash, cash_at=time)
         if event.positions is not None:
             kept = [one for one in last.positions_at if self.clock.horizon <= one < time]
-            row = replace(row, positions_at=(*kept, time))
+            row = replace(row, positions_at=(*kept, time), expired=self._expired_lines(event))
         return row if event.holdings is None else replace(row, holdings_at=time)
 
     # Positions.
+
+    def _expired_lines(self, event: Statement) -> tuple[tuple[int, int], ...]:
+        held = [line for line in event.positions or () if line.quantity]
+        lines = [(self.listings.at(line.symbol, event.time), line.quantity) for line in held]
+        return tuple([(one.id, net) for one, net in lines if event.time >= one.last_settle])
 
     def _lines(self, account: str, time: int, stated: tuple[StatedPosition, ...]) -> list[_Line]:
         later = [entry for entry in self.entries.of(account, time + 1) if entry.series]
@@ -218,6 +223,7 @@ class AccountStatements:
             else:
                 self.last_changes.note(holding_key(underlying, account), time)
                 self.holdings.set(account, underlying, holdings.get(underlying, 0))
+                self.bookings.follow_holding(account, underlying, time)
         self.stale_marks.follow_cover(account)
         return newer
 

@@ -122,6 +122,14 @@ class Bookings:
                     self.correct(series, undone(entry, time))
                     self.correct(series, replace(entry, price=series.row.daily))
 
+    def follow_holding(self, account: str, underlying: str, time: int) -> None:
+        """Call before it is posted. Shares that had left by an expiry were no cover at it."""
+        for delivery in self.deliveries.open() if time < self.deliveries.latest_settle else []:
+            series = self.listings.by_id[delivery.series]
+            is_its_short = series.underlying.key == underlying and series.held_by(account) < 0
+            if is_its_short and time < series.row.expired_at:
+                self.journal.uncover(account, series.id)
+
     def _entries_at(self, account: str, series: Series, time: int) -> list[Entry]:
         found = self.entries.without_trades(account, time)
         return [one for one in found if one.series == series.id and one.time == time]

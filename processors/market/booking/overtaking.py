@@ -19,6 +19,7 @@ from schemas.text import fold, quoted
 from schemas.times import iso
 
 _Request = events.Exercise | events.DeliveryNotice | events.Assignment | events.Default
+_LACKS: Final = ("exceeds_position", "not_in_the_money", "outside_window")
 _LONGEST: Final = 4_096  # bytes of a record that is kept
 
 
@@ -33,10 +34,10 @@ class Overtaking:
     def keep(self, event: Event, origin: Origin, refusal: Refusal) -> None:
         """Call for every refused event."""
         if isinstance(event, events.Trade):
-            may_be_early = refusal.reason == "conflict"
+            may_be_early = refusal.reason in ("conflict", "expired_series")
         else:
             is_short = (refusal.reason, refusal.field) == ("not_allowed", "account")
-            lacks = is_short or refusal.reason in ("exceeds_position", "not_in_the_money")
+            lacks = is_short or refusal.reason in _LACKS
             may_be_early = lacks and isinstance(event, _Request)
         if may_be_early and len(origin.raw) <= _LONGEST:
             self.early_events.add(_subject(event), EarlyEvent(event.time, _type(event), origin))
@@ -54,6 +55,8 @@ class Overtaking:
         if isinstance(event, events.UnderlyingPrice) and event.close:
             kept = self._of(self.early_events.subjects())
             return [one for one in kept if one[1].type in ("exercise", "default")]
+        if isinstance(event, events.CalendarChange):  # it may have put off an expiry
+            return self._of(self.early_events.subjects())
         if isinstance(event, events.Cancel):
             since[_subject(event)] = 0
         elif isinstance(event, _Request):

@@ -1,4 +1,4 @@
-"""Cash dividends and capital increases on TSE series. With both, the dividend comes first."""
+"""Applies a cash dividend or a capital increase to a TSE share, its series and its holders."""
 
 from dataclasses import dataclass
 from typing import Final
@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from processors.market.alerts.alerts import Alerts
 from processors.market.booking.bookings import Bookings, undone
+from processors.market.lifecycle.adjustment import Adjustment
 from processors.market.lifecycle.obligations import Obligations
 from processors.market.lifecycle.outcomes import Outcomes
 from processors.market.pricing.rates import Rates
@@ -18,59 +19,18 @@ from processors.market.state.holdings import Holdings
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series, Underlying
-from processors.market.state.prices import Marks
+from processors.market.state.prices import Marks, TakenPrices
 from processors.market.state.products import Products
 from processors.market.state.trades import Trades
 from processors.market.state.underlyings import Underlyings
-from schemas import limits
 from schemas.events import CorporateAction
 from schemas.journal import Resized
-from schemas.numbers import round_half_up, round_up
+from schemas.numbers import round_up
 from schemas.refusal import Refusal
 from schemas.stored import Entry, Resize
 from schemas.text import fold, quoted
 
 _NAMED: Final = 500  # series in an alert
-
-
-class _Adjustment:
-    """r is `before / after`, and is never rounded."""
-
-    def __init__(self, event: CorporateAction, left: list[Series]) -> None:
-        # When a listing brought the action's strikes and sizes, if one came before it.
-        self.listed_at = min([series.row.amended_at for series in left] or [0])
-        self.time = event.time
-        self.dividend = event.dividend
-        self.before = event.price_before or 1
-        self.after = event.price_after or 1
-        self.resizes = self.before != self.after
-
-    def mark(self, price: int) -> int:
-        return max(1, round_half_up(price * self.after, self.before)) if price else 0
-
-    def price(self, price: int) -> int:
-        return round_half_up((price - self.dividend) * self.after, self.before)
-
-    def size(self, size: int) -> int:
-        return round_half_up(size * self.before, self.after)
-
-    def moves_price_of(self, underlying: Underlying) -> bool:
-        """A price timed after the action has it in already.
-
-        So has one that came with the adjusted listing, if it is nearer to the price after.
-        """
-        row = underlying.row
-        if 0 < self.listed_at <= row.priced_at and self.resizes:
-            is_after = (row.price * row.price < self.before * self.after) == (
-                self.after < self.before
-            )
-            if is_after:
-                return False
-        return row.price != 0 and row.priced_at <= self.time + 1
-
-    def changed_at(self, last_change: int) -> int:
-        """What came before the action at its very time must not undo it when it is sent again."""
-        return self.time + 1 if last_change == self.time else max(last_change, self.time)
 
 
 @dataclass
@@ -81,6 +41,7 @@ class CorporateActions:
     listings: Listings
     trades: Trades
     marks: Marks
+    taken_prices: TakenPrices
     holdings: Holdings
     deliveries: Deliveries
     event_keys: EventKeys
@@ -98,18 +59,20 @@ class CorporateActions:
             return
         underlying = self._checked_underlying(event)
         listed = [one for one in self.listings.all() if one.underlying is underlying]
-        known = {digest for one in listed for id, digest in one.row.actions if id == event.id}
-        if key.digest in known:
+        applied = {one.id: one for series in listed for one in series.row.actions}
+        if event.id in applied and applied[event.id].digest == key.digest:
             return
-        if known:
+        if event.id in applied:
             message = (
                 f"{quoted(event.id)} was applied already, with another time or other figures. If "
                 "those were wrong, amend each series with an `instrument`"
             )
             raise Refusal("conflict", message, "id")
         affected, left = self._choose(listed, time)
-        action = _Adjustment(event, [one for one in left if one.row.amended_at <= time])
-        _check_results(action, underlying, affected)
+        listed_at = min([one.row.amended_at for one in left if one.row.amended_at <= time] or [0])
+        earlier = self._price_before(underlying, listed_at) if listed_at else 0
+        action = Adjustment(event, key.digest, list(applied.values()), listed_at, earlier)
+        action.check(underlying, affected)
         self.clock.accept(time)
         self.event_keys.remember(key)
         self._adjust_underlying(underlying, action)
@@ -117,30 +80,34 @@ class CorporateActions:
             self._resize_holdings(underlying, affected, left, action)
         for series in affected:
             self._adjust_series(series, action)
-        for series in left if action.resizes else []:
-            self._adjust_prices(series, action, series.row.size_before, series.row.amended_at, -1)
-        for series in affected + left:
-            self.listings.change(series, actions=(*series.row.actions, (event.id, key.digest)))
+        for series in left:
+            self._adjust_left(series, action)
         if action.resizes and time < self.clock.now:
-            self._mend_later_trades(affected, time)
+            self._mend_later_trades(affected + left, time)
         for series in underlying.options:
             self.rates.restate(series)
         self.rates.follow_underlying(underlying)
         if left:
             self._report(event, underlying, affected, left)
 
-    def _choose(self, listed: list[Series], time: int) -> tuple[list[Series], list[Series]]:
-        """Those to adjust, and those whose listing of that date has the action in it already.
+    def _price_before(self, underlying: Underlying, time: int) -> int:
+        """0 if none is kept."""
+        for day in range(self.clock.day(time), self.clock.horizon_day - 1, -1):
+            prices = self.taken_prices.of_underlying(underlying.key, day)
+            earlier = [(one.time, one.price) for one in prices if one.time < time]
+            if earlier:
+                return max(earlier)[1]
+        return 0
 
-        One that was listed or amended on a later date has it too.
-        """
+    def _choose(self, listed: list[Series], time: int) -> tuple[list[Series], list[Series]]:
+        """Those to adjust, and those that a listing of that date or later has adjusted already."""
         day, affected, left = self.clock.day(time), [], []
         for series in listed:
             row, delivery = series.row, self.deliveries.of(series)
             is_over = series.expired and (delivery is None or delivery.is_fixed)
             if series.dormant or series.is_future or is_over or time >= series.last_settle:
                 continue
-            if row.amended_at and self.clock.day(row.amended_at) == day:
+            if row.amended_at and self.clock.day(row.amended_at) >= day:
                 left.append(series)
             elif row.listed_at <= time:
                 affected.append(series)
@@ -156,7 +123,7 @@ class CorporateActions:
         name = underlying.row.name
         message = (
             f"Corporate action {event.id} on {name} adjusted {_names(affected)}. It left "
-            f"{_names(left)}, whose strike or size a listing changed on the same date. If that "
+            f"{_names(left)}, whose strike or size a listing has changed. If that "
             "listing did not have the action in it, send the right strike and size"
         )
         self.alerts.send("series_not_adjusted", f"{name}/{event.id}", message, underlying=name)
@@ -177,14 +144,14 @@ class CorporateActions:
             raise Refusal("not_allowed", "corporate actions apply to TSE shares only", "underlying")
         return underlying
 
-    def _adjust_underlying(self, underlying: Underlying, action: _Adjustment) -> None:
+    def _adjust_underlying(self, underlying: Underlying, action: Adjustment) -> None:
         row = underlying.row
         moves_close = row.close and row.closed_at <= action.time
         self.underlyings.change(
             underlying,
-            price=action.price(row.price) if action.moves_price_of(underlying) else row.price,
+            price=action.spot(row.price) if action.moves_price_of(underlying) else row.price,
             adjusted_at=max(row.adjusted_at, action.time),  # so a price from before it is ignored
-            close=max(1, action.price(row.close)) if moves_close else row.close,
+            close=max(1, action.spot(row.close)) if moves_close else row.close,
             resized_at=max(row.resized_at, action.time) if action.resizes else row.resized_at,
         )
 
@@ -193,7 +160,7 @@ class CorporateActions:
         underlying: Underlying,
         affected: list[Series],
         left: list[Series],
-        action: _Adjustment,
+        action: Adjustment,
     ) -> None:
         """A holding sent after the action, or with the adjusted listing, has it in already."""
         exempt = []
@@ -220,10 +187,10 @@ class CorporateActions:
             )
         )
 
-    def _adjust_series(self, series: Series, action: _Adjustment) -> None:
+    def _adjust_series(self, series: Series, action: Adjustment) -> None:
         row, size, before = series.row, series.size, self.outcomes.of(series, "physical")
-        strike, changed_at = action.price(row.strike), action.changed_at(row.changed_at)
-        self.listings.change(series, strike=strike, changed_at=changed_at)
+        (strike, actions), changed_at = action.strike(row), action.changed_at(row.changed_at)
+        self.listings.change(series, strike=strike, actions=actions, changed_at=changed_at)
         if action.resizes:
             self.listings.change(series, size=action.size(size))
             self._adjust_prices(series, action, size, action.time, 0)
@@ -236,8 +203,17 @@ class CorporateActions:
             self.rates.restate(series)
             self.obligations.post(series, "physical", before)
 
+    def _adjust_left(self, series: Series, action: Adjustment) -> None:
+        """Its strike and size are right, but its prices from before the listing are not."""
+        row = series.row
+        self.listings.change(series, actions=(*row.actions, action.remembered(0)))
+        if action.resizes and row.amended_at <= action.time:
+            self._adjust_prices(series, action, row.size_before, row.amended_at, -1)
+        elif action.resizes:
+            self._adjust_prices(series, action, row.size_before, action.time, 0)
+
     def _adjust_prices(
-        self, series: Series, action: _Adjustment, old_size: int, time: int, shift: int
+        self, series: Series, action: Adjustment, old_size: int, time: int, shift: int
     ) -> None:
         """Those from before `time`. With a `shift` of 0, those of that very instant too."""
         row, mark, until = series.row, series.exchange_mark, time + shift
@@ -269,18 +245,3 @@ class CorporateActions:
 def _names(series: list[Series]) -> str:
     more = f" and {len(series) - _NAMED:,} more" if len(series) > _NAMED else ""
     return ", ".join([one.symbol for one in series[:_NAMED]]) + more or "no series"
-
-
-def _check_results(action: _Adjustment, underlying: Underlying, affected: list[Series]) -> None:
-    prices = [series.strike for series in affected]
-    if action.moves_price_of(underlying):
-        prices.append(underlying.price)
-    for price in prices:
-        if not 1 <= action.price(price) <= limits.PRICE:
-            field = "dividend" if action.dividend >= price else "price_after"
-            message = f"would take a strike or price of {price:,} to {action.price(price):,}"
-            raise Refusal("out_of_range", message, field)
-    for series in affected:
-        if not 1 <= action.size(series.size) <= limits.SIZE:
-            message = f"would take the size of {series.symbol} to {action.size(series.size):,}"
-            raise Refusal("out_of_range", message, "price_after")

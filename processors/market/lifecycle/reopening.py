@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from processors.calendar import Calendar
+from processors.market.alerts.alerts import Alerts
+from processors.market.booking.bookings import Bookings
 from processors.market.lifecycle.expiry import Expiry
 from processors.market.lifecycle.obligations import Obligations
 from processors.market.lifecycle.outcomes import Outcomes
@@ -14,8 +18,9 @@ from processors.market.state.model import Series
 from processors.market.state.positions import Positions
 from processors.market.state.prices import TakenPrices
 from processors.market.state.requests import Requests
+from processors.market.state.statements import Statements
 from processors.market.state.trades import Trades
-from schemas.stored import Rank
+from schemas.stored import Entry, Rank
 
 
 @dataclass
@@ -28,6 +33,9 @@ class Reopening:
     requests: Requests
     deliveries: Deliveries
     taken_prices: TakenPrices
+    statements: Statements
+    bookings: Bookings
+    alerts: Alerts
     rates: Rates
     outcomes: Outcomes
     obligations: Obligations
@@ -74,8 +82,10 @@ class Reopening:
         for account, own in self.requests.by_account(series).items():
             self.requests.replace(series, account, [one for one in own if not one.is_refused])
         last = self.calendar.on_or_after(series.row.product, series.row.last_day)
+        expired_at = series.row.expired_at
         self.listings.change(series, expired_at=0, last_rate=None, last_day=last.day)
         self.positions.note_expiry(series)
+        self._catch_up(series, expired_at)
         if last.last_settle <= self.clock.now:
             self.rates.restate(series)
             self.expiry.expire(series, last.last_settle, self._spot(series, last.last_settle))
@@ -84,6 +94,22 @@ class Reopening:
             pass
         self.rates.restate(series)
         self.rates.follow_underlying(series.underlying)
+
+    def _catch_up(self, series: Series, expired_at: int) -> None:
+        """With the statements and corporate actions that passed it over while it was expired."""
+        for account in self.statements.with_positions_since(expired_at):
+            stated = self.statements.of(account)
+            time, price = stated.positions_at[-1], series.row.daily
+            change = dict(stated.expired).get(series.id, 0) - series.held_by(account)
+            if change and time < series.last_settle:
+                entry = Entry(account=account, time=time, series=series.id, quantity=change)
+                self.bookings.correct(series, replace(entry, price=price))
+        if not series.is_future and series.underlying.row.adjusted_at >= expired_at:
+            message = (
+                f"{series.symbol} is open again, and lacks a corporate action that came while it "
+                "was expired. Send its strike and size in an `instrument`, and a `mark`"
+            )
+            self.alerts.about_series("series_not_adjusted", series, message)
 
     def _spot(self, series: Series, settled_at: int) -> tuple[Rank, int] | None:
         """That day's close, or else the last price before its settle time."""

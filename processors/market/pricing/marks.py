@@ -55,7 +55,7 @@ class ExchangeMarks:
         elif time < latest - MINUTE or series.exchange_mark is None:
             message = (
                 f"{series.symbol}'s mark of {price:,} at {iso(time)} was ignored, because its "
-                f"price of {iso(latest)} outranks it. A settled day's price needs an `official_price`"
+                f"price of {iso(latest)} outranks it. A settled day takes an `official_price`"
             )
             self.alerts.about_series("price_ignored", series, message)
 

@@ -28,6 +28,9 @@ class Plausibility:
             priced_at = max(priced_at, series.tape.prints[-1].time)
         if not series.expired and time >= series.product.next_settle(self.clock.now):
             in_force = row.official or series.price_to_settle()[0]
+        if series.tape.volume and not series.exchange_price() and not row.official and row.daily:
+            # A trade is never refused, so one in the wrong unit must not shut out the true price.
+            in_force = in_force if self._is_far(price, row.daily, time, priced_at) else row.daily
         if self._is_far(price, in_force, time, priced_at):
             raise _refusal(series.symbol, price, in_force, is_series=True)
 

@@ -44,7 +44,7 @@ class UnderlyingPrices:
         self.taken_prices.add(taken)
         if not outranked_at:
             self._use(underlying, time=time, price=price, is_close=is_close)
-        elif abs(outranked_at - time) > MINUTE:
+        elif abs(outranked_at - time) > MINUTE or (is_close and price != underlying.row.close):
             self._report_ignored(underlying.row, event, outranked_at)
         return underlying
 
@@ -72,14 +72,17 @@ class UnderlyingPrices:
             self.timed_alerts.check_price(underlying)
 
     def _report_ignored(self, row: UnderlyingRow, event: UnderlyingPrice, other: int) -> None:
-        if event.close and self.clock.day(other) > self.clock.day(event.time):
+        if event.close and self.clock.day(row.priced_at) > self.clock.day(event.time):
             return  # it still counts as its own date's close
         what, remedy = "a price", "If that time is wrong, check the sender's clock"
         if event.time < row.adjusted_at:
             what, other = "a corporate action", row.adjusted_at
             remedy = "Send the price after the action"
         elif other == row.closed_at:
-            what, remedy = "the close", "To correct a close, send another price with `close`"
+            what, remedy = (
+                "the close",
+                "To correct a close, send another with its time or a later one",
+            )
         message = (
             f"{row.name}'s price of {event.price:,} at {iso(event.time)} was ignored, because "
             f"{what} of {iso(other)} outranks it. {remedy}"

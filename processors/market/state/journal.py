@@ -20,6 +20,7 @@ from schemas.journal import (
     Pledge,
     Stated,
     Step,
+    Uncover,
     partition_of,
 )
 from schemas.messages import Obligation
@@ -131,6 +132,9 @@ class Journal:
 
     def pledge(self, account: str, underlying: str, units: int) -> None:
         self._post(Pledge(self._step, account, underlying, units))
+
+    def uncover(self, account: str, series: int) -> None:
+        self._post(Uncover(self._step, account, series))
 
     def deliver(self, account: str, series: int, *, contracts: int, time: int) -> None:
         self._post(Deliver(self._step, account, series, contracts, time))

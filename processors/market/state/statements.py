@@ -18,6 +18,10 @@ class Statements:
     def of(self, account: str) -> StatementRow:
         return self._table.rows.get(account, _NONE)
 
+    def with_positions_since(self, time: int) -> list[str]:
+        rows = self._table.rows if self.latest >= time else {}
+        return sorted([name for name, row in rows.items() if max(row.positions_at or [0]) >= time])
+
     def put(self, account: str, row: StatementRow) -> None:
         self._table.put(account, row)
         self.latest = max(self.latest, row.time)

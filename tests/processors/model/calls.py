@@ -9,6 +9,7 @@ class Call:
     issued: datetime
     due: datetime
     deposits: list = field(default_factory=list)  # the ids of those made while it was open
+    to_spare: int = 0  # at its cure, unless a deposit brought that
     overdue: bool = False
     extended: bool = False
 
@@ -36,7 +37,8 @@ class Calls:
             start = min(first_after(opens, product, now) for product in products or [FUTURE])
             self.issue(Call(now, start + timedelta(hours=1)))
         elif self.open and figures["equity"] >= figures["required"]:
-            self.paid += [self.open] * by_cash
+            self.open.to_spare = 0 if by_cash else figures["equity"] - figures["required"]
+            self.paid.append(self.open)
             self.cure()
         elif self.open and is_restated:
             self.say("restated")
@@ -44,9 +46,9 @@ class Calls:
             self.open.overdue = True
             self.say("overdue")
 
-    def reverse(self, deposit, figures, now):
+    def reverse(self, deposit, amount, figures, now):
         """The client gains no time by a deposit that was not. True if an open call moved."""
-        cured = [call for call in self.paid if deposit in call.deposits]
+        cured = [call for call in self.paid if deposit in call.deposits and amount >= call.to_spare]
         if not cured or figures["equity"] >= figures["required"]:
             return False
         old, call = cured[-1], self.open

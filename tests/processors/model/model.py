@@ -191,9 +191,11 @@ class Model(Book):
         account = self.account(name)
         account.add(Entry(when, amount))
         calls = self.calls[name]
-        if "reverses" in event:
-            return [name] * calls.reverse(event["reverses"], self.figures(name), self.clock)
-        if calls.open and amount > 0 and all(when >= time for time in account.stated_at("cash")):
+        is_stated = any(when < time for time in account.stated_at("cash"))
+        if "reverses" in event and amount < 0:
+            amount = 0 if is_stated else -amount
+            return [name] * calls.reverse(event["reverses"], amount, self.figures(name), self.clock)
+        if calls.open and amount > 0 and not is_stated:
             calls.open.deposits.append(event["id"])
         return []
 

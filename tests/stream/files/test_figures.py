@@ -241,3 +241,36 @@ def test_a_row_of_totals_is_no_account_wherever_its_label_stands(read):
 )
 def test_a_month_is_known_by_each_of_its_spellings(read, cell, date):
     assert read(f"date;account;amount\n{cell};A;5").column("time") == [parse_time(date)]
+
+
+@pytest.mark.parametrize(
+    "title", ["Price (avg cost)", "Price [break-even]", "قیمت (میانگین خرید)", "قیمت (سر به سر)"]
+)
+def test_a_bracket_can_make_a_price_an_entry_price(read, title):
+    table = f"Date,Account,Symbol,Quantity,{title}\n1398/07/22,A,PSAZ98,2,900000"
+    assert read(table, type="position").column("price") == [None]
+
+
+ORDER_ROWS = (
+    "Time,Id,Account,Symbol,Side,Price,Quantity,{}\n1398/07/22 11:00,1,A,PSAZ98,buy,1000,5,{}"
+)
+
+
+@pytest.mark.parametrize("cell", ["cancelled", "rejected", "لغو شده", "بخشی انجام شده"])
+def test_a_status_under_an_unknown_header_refuses_the_file(read, cell):
+    with pytest.raises(SetupError, match="may be a status; give --column"):
+        read(ORDER_ROWS.format("Outcome", cell))
+    assert read(ORDER_ROWS.format("Open/Close", "open")).column("quantity") == [5]
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [("Qty executed", "2"), ("حجم اجرا", "2"), ("Filled,Cancelled", "2,yes")],
+)
+def test_the_filled_part_of_an_order_counts(read, titles, cells):
+    assert read(ORDER_ROWS.format(titles, cells)).column("quantity") == [2]
+
+
+def test_a_status_in_an_event_is_remarked_on(read):
+    event = '{"type":"cash","time":"1398/07/22","id":"1","account":"A","amount":5,"side":"debit"}'
+    assert "`side` is no field" in read(event).remarks[0]
