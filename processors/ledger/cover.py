@@ -110,10 +110,10 @@ def set_holding(account: LedgerAccount, underlying: str, units: int, time: int =
 def deliver(account: LedgerAccount, series: LedgerSeries, contracts: int, time: int) -> None:
     """Delivered cover leaves the holding. What an earlier figure took comes back first."""
     cover = _cover_of(account, series)
-    if not cover.contracts:  # the trade came after expiry, so nothing was noted then
+    if not cover.contracts:  # it had none, or its trade came late and may take what is to spare
         if not _may_cover(account, series):
             return
-        covered = min(contracts, units_of(account, cover.underlying) // cover.size)
+        covered = min(contracts, apply_cover(account).get(cover.underlying, 0) // cover.size)
         if not covered:
             return
         cover = replace(cover, contracts=covered)

@@ -15,6 +15,7 @@ from tests.processors.build import (
     event,
     exercise,
     holding,
+    listing,
     margin,
     notice,
     official,
@@ -229,3 +230,10 @@ def test_shares_that_had_left_before_expiry_were_no_cover_however_late_we_hear(g
     events = [holding(f"{EVE} 08:00", "B", SHARE, 3_000), *OPENED, CLOSE, REQUEST]
     messages = run([*events, clock(f"{LAST} 14:00"), gone])
     assert (actions(messages, "B"), margin(messages, "B")["required"]) == (["issued"], 15_300_000)
+
+
+def test_the_delivery_of_an_uncovered_short_takes_no_other_calls_cover():
+    time, terms = f"{EVE} 08:00", {"right": "call", "strike": 10_000, "underlying": SHARE}
+    events = [listing(time, "lower call", "tse-option", "1399/10/01", **terms)]
+    events += [holding(time, "B", SHARE, 3_000), trade(time, "lower call", 100, 3, seller="B")]
+    assert margin(run([*events, *OPENED, CLOSE, REQUEST, AFTER]), "B")["required"] == 0
