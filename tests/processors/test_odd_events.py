@@ -41,10 +41,13 @@ def test_a_refused_event_changes_no_state_and_does_not_move_the_clock(seed):
     for event in simulated.events:
         before, in_snapshot = engine.rows(), engine.engine.market.state.journal.in_snapshot
         clock = engine.engine.market.clock
-        if not of(engine.feed(event), "reject", line=engine.line):
+        rejects = of(engine.feed(event), "reject", line=engine.line)
+        if not rejects:
             continue
         assert engine.engine.market.clock == clock, event
         if in_snapshot:  # it ends the snapshot, whose prices then reach the accounts
+            continue
+        if reasons(rejects) == ["not_in_the_money"]:  # it is kept, for a corrected close
             continue
         refused += 1
         changed = {key for key, _ in before.items() ^ engine.rows().items()}

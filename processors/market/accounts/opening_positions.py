@@ -59,7 +59,7 @@ class OpeningPositions:
         self.surveillance.check_position(series, series.positions[account], change)
 
     def check(self, series: Series, time: int, *, quantity: int, change: int, price: int) -> None:
-        official = series.row.official if time >= series.product.next_settle(self.clock.now) else 0
+        official = series.row.official if time >= series.next_settle(self.clock.now) else 0
         if series.is_future and change and not price and not official:
             raise Refusal("no_price", f"is needed, since {series.symbol} has no price yet", "price")
         unit_value = price if series.is_future else series.strike

@@ -96,7 +96,7 @@ class OfficialPrices:
 
     def _priced_day(self, series: Series, time: int) -> int:
         """The last day that gave it a price of its own, once the clock has reached that time."""
-        row, settle = series.row, series.product.next_settle(self.clock.now)
+        row, settle = series.row, series.next_settle(self.clock.now)
         if time >= settle and not series.expired:
             mark, source = series.exchange_mark, series.price_to_settle()[1]
             if source != "carried":

@@ -26,9 +26,13 @@ class Plausibility:
         priced_at = max(row.priced_at or row.daily_at, row.official_at, mark.time if mark else 0)
         if series.tape.volume:
             priced_at = max(priced_at, series.tape.prints[-1].time)
-        if not series.expired and time >= series.product.next_settle(self.clock.now):
+        settle = series.next_settle(self.clock.now)
+        if not series.expired and time >= settle:  # judge it as if the clock had got there
             in_force = row.official or series.price_to_settle()[0]
-        if series.tape.volume and not series.exchange_price() and not row.official and row.daily:
+            if not in_force and time >= series.last_settle:
+                in_force = row.first_trade or row.opening_price
+            priced_at = priced_at or settle
+        elif series.tape.volume and not series.exchange_price() and not row.official and row.daily:
             # A trade is never refused, so one in the wrong unit must not shut out the true price.
             in_force = in_force if self._is_far(price, row.daily, time, priced_at) else row.daily
         if self._is_far(price, in_force, time, priced_at):

@@ -44,9 +44,6 @@ class Product:
             [limit.contracts for limit in terms.position_limits.values()] or [0]
         )
 
-    def next_settle(self, now: int) -> int:
-        return self.settles[0] if self.settles[0] > now else self.settles[1]
-
     def fee_on(self, value: int) -> int:
         if not self.fee_numerator:
             return 0
@@ -122,6 +119,10 @@ class Series:
         """Contracts, negative for short."""
         position = self.positions.get(account)
         return 0 if position is None else position.quantity
+
+    def next_settle(self, now: int) -> int:
+        first, second = self.product.settles
+        return min(first if first > now else second, self.last_settle)
 
     def size_at(self, time: int) -> int:
         """A trade is made in the size from before the capital increases since."""
