@@ -109,7 +109,7 @@ def test_a_field_left_out_is_named_or_takes_its_default(type, field):
 
 @every_field
 def test_a_value_of_the_wrong_kind_is_refused_by_its_fields_name(type, field):
-    refused = refusal(raw(type, **{field.name: [1]}))
+    refused = refusal(raw(type, **{field.name: [[1]]}))
     name = f"{field.name}[0]" if field.item else field.name  # a list's item is what is wrong
     assert (refused.reason, refused.field) == ("invalid_field", name)
     assert str(refused).startswith(f"{name}: expected")
