@@ -1,7 +1,8 @@
 """Margin for one contract, in the notices' own letters.
 
 S is the underlying's price, K the strike, n the size and P the option's mark. ITM and OTM are the
-amounts per unit in and out of the money. A, B and C are the product's terms.
+amounts per unit in and out of the money. A, B and C are the product's terms, unless the series
+has its own.
 
     step_up(x, C) = (floor(x / C) + 1) * C
     base          = max(A*S - OTM, B*K) * n
@@ -14,9 +15,13 @@ amounts per unit in and out of the money. A, B and C are the product's terms.
 The minimum is a share of the required margin, rounded up.
 """
 
+from fractions import Fraction
 from math import lcm
 
+from msgspec.structs import replace
+
 from schemas.numbers import round_half_up, round_up
+from schemas.stored import Factors
 from schemas.terms import Terms
 
 
@@ -29,6 +34,8 @@ class Formula:
     """A product's coefficients as integers: `a` and `b` are A and B times `scale`."""
 
     def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.is_known = terms.has_formula  # or else it must not be used
         self.scale = lcm(terms.margin_a.denominator, terms.margin_b.denominator)
         self.a = int(terms.margin_a * self.scale)
         self.b = int(terms.margin_b * self.scale)
@@ -39,6 +46,18 @@ class Formula:
         self.at_least_initial = terms.required_at_least_initial
         self.floors_mark = terms.mark_at_least_intrinsic
         self._minimum = terms.minimum_margin.as_integer_ratio()
+
+    def with_factors(self, factors: Factors) -> "Formula":
+        """The same, with a series' own A, B and C."""
+        own: dict[str, object] = {}
+        if factors.a is not None:
+            own["margin_a"] = Fraction(factors.a)
+        if factors.b is not None:
+            own["margin_b"] = Fraction(factors.b)
+        if factors.c is not None:
+            own["margin_c"] = factors.c
+        unknown = tuple([name for name in self.terms.unknown if name not in own])
+        return Formula(replace(self.terms, unknown=unknown, **own))
 
     def branches(self, is_call: bool, *, strike: int, spot: int) -> tuple[int, int]:
         """A*S - OTM and B*K, per unit and times `scale`."""

@@ -34,6 +34,7 @@ Name = Annotated[str, _field("name", "Text or a number. Case counts.", "string",
 Symbol = Annotated[str, _field("symbol", "Case, spaces and digit set do not count.", "string")]
 Text = Annotated[str, _field("text", "Words for people.", "string", "integer")]
 Flag = Annotated[bool, _field("flag", "True or false.", "boolean", "string", "integer")]
+Share = Annotated[str, _field("share", 'A rate such as "20%" or 0.2.', "string", "number")]
 Price = Annotated[int, _whole("Rials per unit.", 1, limits.PRICE)]
 Rials = Annotated[int, _whole("Rials.", -limits.AMOUNT, limits.AMOUNT)]
 PositiveRials = Annotated[int, _whole("Rials.", 1, limits.AMOUNT)]
@@ -48,6 +49,7 @@ OPENING_BALANCE = "opening-balance"  # the one `cash` id that is never forgotten
 
 AccountKind = Literal["individual", "legal", "market_maker"]
 Right = Literal["call", "put"]
+Exchange = Literal["IME", "TSE"]
 Method = Literal["physical", "cash"]
 
 
@@ -212,6 +214,11 @@ class Instrument(Event, frozen=True, tag="instrument"):
     delivery_due: Time | None = None  #: The time by which a future must be delivered.
     #: True if the next event is part of the same [snapshot](rules.md#snapshots).
     with_next: Flag = False
+    #: The series' own A in the margin formula, which outranks the product's. A later listing that
+    #: leaves it out keeps it.
+    margin_a: Share | None = None
+    margin_b: Share | None = None  #: The same for B.
+    margin_c: Price | None = None  #: The same for C, in rials.
 
 
 class OfficialPrice(Event, frozen=True, tag="official_price"):
@@ -229,16 +236,27 @@ class OfficialPrice(Event, frozen=True, tag="official_price"):
 
 
 class OfficialMargin(Event, frozen=True, tag="official_margin"):
-    """The initial margin that the exchange published for a future. It replaces the formula."""
+    """The margin that the exchange published. It replaces the formula until it is withdrawn.
 
-    product: Symbol  #: The futures product.
-    initial: PositiveRials | None  #: Rials for one contract. Send `null` to go back to the formula.
+    Without a `symbol` it is for every series of the product, and replaces their own figures too.
+    An option's margin differs by series, so for a whole option product it can only be withdrawn.
+    """
+
+    product: Symbol  #: The product.
+    #: The initial margin in rials for one contract. Send `null` to withdraw it.
+    initial: PositiveRials | None
     #: True if the next event is part of the same [snapshot](rules.md#snapshots).
     with_next: Flag = False
+    symbol: Symbol | None = None  #: The one series that it is for.
+    required: PositiveRials | None = None  #: That series' required margin, if it is not `initial`.
 
 
 class Clock(Event, frozen=True, tag="clock"):
     """Moves the clock, so that everything scheduled up to its time happens."""
+
+    #: Says that this exchange's feed is running. If such events stop during a session, the alert
+    #: `feed_stopped` is raised.
+    feed: Exchange | None = None
 
 
 class Exercise(Event, frozen=True, tag="exercise"):
@@ -329,7 +347,7 @@ class CalendarChange(Event, frozen=True, tag="calendar"):
 
     date: Day  #: The date.
     open: Flag  #: True makes it a business day, and false closes it.
-    exchange: Literal["IME", "TSE"] | None = None  #: Without it, the change is for both exchanges.
+    exchange: Exchange | None = None  #: Without it, the change is for both exchanges.
 
 
 EVENT_TYPES: dict[str, type[Event]] = {

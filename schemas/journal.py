@@ -13,6 +13,7 @@ from msgspec import Raw, Struct
 
 from schemas.events import AccountKind
 from schemas.messages import Obligation
+from schemas.terms import Offset
 
 # Causes of the steps that the schedule makes. Call deadlines at the same instant come after them.
 SETTLEMENT = "settlement"
@@ -43,6 +44,7 @@ class ProductTerms(Entry, frozen=True, kw_only=True, tag="product"):
     last_open: int
     next_open: int
     call_period: int
+    offsets: tuple[Offset, ...] = ()
 
 
 class SeriesTerms(Entry, frozen=True, kw_only=True, tag="series"):

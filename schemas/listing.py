@@ -11,13 +11,13 @@ from schemas.terms import Terms, Timeline
 from schemas.text import fold, quoted, spelling
 
 _IME_SYMBOL = re.compile(
-    r"([a-z]+)(?:fa|or|kh|tr|mo|sh|me|ab|az|dy|ba|es)[0-9]{2}(?:([cp])([0-9]{1,9}))?"
+    r"([a-z]+)(?:[0-3]?[0-9])?(?:fa|or|kh|tr|mo|sh|me|ab|az|dy|ba|es)[0-9]{2}(?:([cp])([0-9]{1,9}))?"
 )
 _TSE_RIGHTS: dict[str, Right] = {"ض": "call", "ط": "put"}
 
 
 def symbol_prefix(symbol: str) -> str | None:
-    """The letters that name an IME symbol's commodity: SF in SFOR98C11."""
+    """The letters that name an IME symbol's commodity: SF in SFOR98C11, and GB in GB20AB04."""
     match = _IME_SYMBOL.fullmatch(fold(symbol))
     return match[1].upper() if match else None
 
@@ -36,6 +36,8 @@ def complete(listing: Instrument, products: Mapping[str, Timeline]) -> Instrumen
     terms = products[name].on(listing.expiry)
     if listing.first_day is not None and listing.first_day > listing.expiry:
         raise Refusal("invalid_field", "is after the expiry", "first_day")
+    if listing.margin_a == "0":
+        raise Refusal("out_of_range", "must be above 0", "margin_a")
     underlying = listing.underlying or spelling(terms.underlying)
     if not underlying:
         raise Refusal("missing_field", f"is needed for a series of {name}", "underlying")

@@ -1,7 +1,8 @@
-"""Whole numbers in every spelling we take, and exact rounding. No float is involved."""
+"""Whole numbers and rates in every spelling we take, and exact rounding. No float is involved."""
 
 import re
 from decimal import Decimal
+from fractions import Fraction
 from typing import Final
 
 from schemas.refusal import Refusal
@@ -47,6 +48,22 @@ def _from_text(value: str) -> int:
     if fraction and fraction.strip("0"):
         raise Refusal("invalid_field", f"{quoted(value)} is not a whole number")
     return int(sign + whole.replace(",", ""))
+
+
+def parse_rate(value: object) -> Fraction:
+    """A rate written as "10%", "1/10" or 0.1."""
+    text = clean(str(value)).replace("٪", "%").replace("٫", ".")
+    try:
+        if len(text) > 30 or "e" in text.lower():
+            raise ValueError
+        rate = Fraction(text[:-1].strip()) / 100 if text.endswith("%") else Fraction(text)
+    except (ValueError, ZeroDivisionError):
+        message = f'expected a rate such as "10%" or 0.1, got {quoted(value)}'
+        raise Refusal("invalid_field", message) from None
+    if not 0 <= rate <= 10:
+        message = f'{quoted(value)} is not a rate from 0 to 1000%; write 20% as "20%"'
+        raise Refusal("out_of_range", message)
+    return rate
 
 
 def round_half_up(numerator: int, denominator: int) -> int:

@@ -9,7 +9,7 @@ from msgspec import inspect
 
 from schemas import limits
 from schemas.events import EVENT_TYPES, Event
-from schemas.numbers import parse_whole
+from schemas.numbers import parse_rate, parse_whole
 from schemas.refusal import Refusal, inside
 from schemas.text import clean, fold, has_controls, printable, quoted, spelling
 from schemas.times import parse_day, parse_time
@@ -33,9 +33,10 @@ _TIME: Final = 3
 _DAY: Final = 4
 _FLAG: Final = 5
 _TEXT: Final = 6
-_CHOICE: Final = 7
-_LIST: Final = 8
-_READERS: Final = ["whole", "name", "symbol", "time", "day", "flag", "text"]
+_SHARE: Final = 7
+_CHOICE: Final = 8
+_LIST: Final = 9
+_READERS: Final = ["whole", "name", "symbol", "time", "day", "flag", "text", "share"]
 
 
 class Field:
@@ -92,6 +93,8 @@ class Field:
             return parse_flag(value)
         if reader == _TEXT:
             return _parse_text(value)
+        if reader == _SHARE:
+            return parse_share(value)
         if reader == _LIST:
             return self._items(value)
         choices = ", ".join(self.choices.values())
@@ -180,6 +183,14 @@ def _parse_text(value: object) -> str:
     if not isinstance(value, str):
         return parse_name(value)
     return _checked(" ".join(value.split()), limits.TEXT_LENGTH)
+
+
+def parse_share(value: object) -> str:
+    """A rate of at most 100%, as an exact fraction such as "1/5"."""
+    rate = parse_rate(value)
+    if rate > 1:
+        raise Refusal("out_of_range", f'{quoted(value)} is more than 100%; write 20% as "20%"')
+    return str(rate)
 
 
 def parse_flag(value: object) -> bool:

@@ -13,14 +13,17 @@ import msgspec
 
 from schemas.events import Instrument
 from schemas.listing import complete
+from schemas.numbers import parse_rate
 from schemas.parse import FIELDS, parse_event, parse_symbol
 from schemas.refusal import Refusal, SetupError
 from schemas.terms import Clearing, Rulebook, Terms, Timeline
-from schemas.text import clean, fold, quoted
+from schemas.text import fold, quoted
 from schemas.times import parse_day
 
 SECTIONS = ("products", "series", "calendar", "clearing")
 _FIXED = ("exchange", "kind", "underlying")
+_NAMES = ("underlying", "symbol_prefix", "grade", "alternative_grade")  # which can be any word
+_NEEDED = (*_FIXED, "size", "minimum_margin", "unknown")
 _SERIES_KEYS = {field.name for field in FIELDS["instrument"]} - {"time", "with_next"}
 _Layer = list[tuple[int, dict[str, Any]]]  # keys to set, each from its day on
 T = TypeVar("T")
@@ -88,9 +91,20 @@ def _timeline(name: str, stack: list[_Layer]) -> Timeline:
             for start, keys in layer:
                 if start <= day:
                     merged |= keys
-        plain = {key: _hour(value) for key, value in merged.items()}
-        terms.append(_convert(plain, Terms, f"products.{name}"))
+        terms.append(_terms(merged, f"products.{name}"))
     return Timeline(tuple(days[1:]), tuple(terms))
+
+
+def _terms(table: dict[str, Any], where: str) -> Terms:
+    """A term that is unknown has its default, and is named in `unknown`."""
+    unknown = {key for key, value in table.items() if value == "unknown" and key not in _NAMES}
+    unknown |= set(_convert(table.get("unknown", []), list[str], f"{where}.unknown"))
+    for key in sorted(unknown):
+        if key not in Terms.__struct_fields__ or key in _NEEDED:
+            raise SetupError(f"{where}: `{key}` is not a term that can be unknown")
+    plain = {key: _hour(value) for key, value in table.items() if key not in unknown}
+    plain |= {key: 1 for key in ("margin_a", "margin_c") if key in unknown}  # and never used
+    return _convert(plain | {"unknown": sorted(unknown)}, Terms, where)
 
 
 def _hour(value: object) -> object:
@@ -136,14 +150,8 @@ def _convert(value: object, kind: type[T], where: str) -> T:
 
 
 def read_fraction(kind: type, value: object) -> Fraction:
-    """A rate written as "10%", "1/10" or 0.1."""
-    text = clean(str(value)).replace("٪", "%").replace("٫", ".")
+    """`parse_rate`, as msgspec calls it."""
     try:
-        if len(text) > 30 or "e" in text.lower():
-            raise ValueError
-        rate = Fraction(text[:-1].strip()) / 100 if text.endswith("%") else Fraction(text)
-    except (ValueError, ZeroDivisionError):
-        raise ValueError(f'expected a rate such as "10%" or 0.1, got {quoted(value)}') from None
-    if not 0 <= rate <= 10:
-        raise ValueError(f'{quoted(value)} is not a rate from 0 to 1000%; write 20% as "20%"')
-    return rate
+        return parse_rate(value)
+    except Refusal as refusal:
+        raise ValueError(refusal.message) from None

@@ -140,6 +140,14 @@ class Action(Row, frozen=True, kw_only=True):
     old_strike: int  # 0 if it left the series as it was
 
 
+class Factors(Row, frozen=True):
+    """A series' own A, B and C. Where one is None, the product's holds."""
+
+    a: str | None = None
+    b: str | None = None
+    c: int | None = None
+
+
 class SeriesRow(Row, frozen=True, kw_only=True):
     """A price or size of 0 means none."""
 
@@ -181,6 +189,10 @@ class SeriesRow(Row, frozen=True, kw_only=True):
     amended_at: int = 0  # when a listing last changed the strike or the size
     size_before: int = 0  # of that listing's day
     actions: tuple[Action, ...] = ()
+    strike_before: int = 0  # as `size_before`
+    factors: Factors | None = None
+    official_margin: tuple[int, int] | None = None  # initial, required
+    official_margin_at: int = 0
 
 
 class TradeRow(Row, frozen=True, kw_only=True):

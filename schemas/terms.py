@@ -17,6 +17,7 @@ Hour = Annotated[str, Meta(pattern=f"^{_HOUR}$")]
 Positive = Annotated[int, Meta(ge=1, le=limits.PRICE)]
 Minutes = Annotated[int, Meta(ge=0, le=720)]
 Window = Literal["half", "whole", "none"]
+Offset = Literal["strangle", "debit_spread"]
 ZERO = Fraction(0)
 
 
@@ -174,6 +175,16 @@ class Terms(Section, frozen=True):
     larger_side_only: bool = False
     #: P in a TSE option's margin is never below the option's intrinsic value, as on IME.
     mark_at_least_intrinsic: bool = False
+    #: The [pairs of options](offsets.md) that are charged less than their legs alone.
+    offsets: tuple[Offset, ...] = ()
+    #: Other codes under which IME's board lists the underlying, for `import` and `feed`.
+    underlying_codes: tuple[str, ...] = ()
+    #: The terms that [nobody knows](#unknown-terms). Writing `"unknown"` as a term's value adds it.
+    unknown: tuple[str, ...] = ()
+
+    @property
+    def has_formula(self) -> bool:
+        return not any(name in self.unknown for name in ("margin_a", "margin_b", "margin_c"))
 
     def __post_init__(self) -> None:
         for name in ("margin_a", "minimum_margin", "window_share"):
@@ -226,6 +237,8 @@ class Clearing(Section, frozen=True):
     #: A mark is stale when it lacks this share of the option's intrinsic value, and what it lacks
     #: is at least 1% of the underlying's price.
     stale_mark_share: Fraction = Fraction(1, 5)
+    #: Minutes of a session without word from a [feed](feeds.md) before a `feed_stopped` alert.
+    feed_stopped_minutes: Annotated[int, Meta(ge=2, le=720)] = 5
 
     def __post_init__(self) -> None:
         if 0 < self.implausible_factor <= 1:

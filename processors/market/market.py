@@ -148,6 +148,8 @@ class Market:
             case events.UnderlyingPrice():
                 underlying = rules.underlying_prices.on_price(event)
                 if underlying is not None:
+                    if self.state.journal.in_snapshot:
+                        rules.resizing.follow_snapshot(underlying, event.time)
                     rules.expiry.follow_price(underlying, event)
             case events.Mark():
                 rules.exchange_marks.on_mark(event)
@@ -176,7 +178,7 @@ class Market:
                 else:
                     rules.official_prices.on_official_price(event, series)
             case events.OfficialMargin():
-                rules.futures_margin.on_official_margin(event)
+                rules.official_margins.on_official_margin(event)
             case events.Instrument():
                 rules.listing.on_instrument(event)
             case events.CorporateAction():
@@ -195,6 +197,8 @@ class Market:
                 self._rulebook_changes.on_calendar(event)
             case events.Clock():
                 self.state.clock.accept(event.time)
+                if event.feed is not None:
+                    rules.stopped_feeds.hear(event.feed, event.time)
             case _:
                 raise NotImplementedError(f"no handler for {type(event).__name__}")
 

@@ -7,8 +7,10 @@ from processors.market.accounts.backoffice import BackOffice
 from processors.market.accounts.opening_positions import OpeningPositions
 from processors.market.accounts.statements import AccountStatements
 from processors.market.alerts.alerts import Alerts
+from processors.market.alerts.missing_rates import MissingRates
 from processors.market.alerts.rejects import Rejects
 from processors.market.alerts.stale_marks import StaleMarks
+from processors.market.alerts.stopped_feeds import StoppedFeeds
 from processors.market.alerts.surveillance import Surveillance
 from processors.market.alerts.timed_alerts import TimedAlerts
 from processors.market.booking.balances import Balances
@@ -26,10 +28,12 @@ from processors.market.lifecycle.obligations import Obligations
 from processors.market.lifecycle.outcomes import Outcomes
 from processors.market.lifecycle.reopening import Reopening
 from processors.market.lifecycle.requests import ExpiryRequests
+from processors.market.lifecycle.resizing import Resizing
 from processors.market.pricing.auctions import Auctions
 from processors.market.pricing.daily_prices import DailyPrices
 from processors.market.pricing.futures_margin import FuturesMargin
 from processors.market.pricing.marks import ExchangeMarks
+from processors.market.pricing.official_margins import OfficialMargins
 from processors.market.pricing.official_prices import OfficialPrices
 from processors.market.pricing.plausibility import Plausibility
 from processors.market.pricing.rates import Rates
@@ -60,6 +64,8 @@ class Rules:
         self.rejects = self._made(Rejects)
         self.timed_alerts = self._made(TimedAlerts)
         self.stale_marks = self._made(StaleMarks)
+        self.missing_rates = self._made(MissingRates)
+        self.stopped_feeds = self._made(StoppedFeeds)
         self.surveillance = self._made(Surveillance)
 
         # booking/
@@ -72,6 +78,7 @@ class Rules:
         self.plausibility = self._made(Plausibility)
         self.auctions = self._made(Auctions)
         self.futures_margin = self._made(FuturesMargin)
+        self.official_margins = self._made(OfficialMargins)
         self.underlying_prices = self._made(UnderlyingPrices)
         self.exchange_marks = self._made(ExchangeMarks)
         self.daily_prices = self._made(DailyPrices)
@@ -98,6 +105,7 @@ class Rules:
         self.forecast = self._made(Forecast)
         self.reopening = self._made(Reopening)
         self.listing = self._made(SeriesListing)
+        self.resizing = self._made(Resizing)
         self.corporate_actions = self._made(CorporateActions)
         self.expiry_requests = self._made(ExpiryRequests)
         self.clearing_reports = self._made(ClearingReports)
@@ -121,3 +129,5 @@ class Rules:
         self.settle_late_input()
         if self.stale_marks.doubted:
             self.stale_marks.report()
+        if self.missing_rates.doubted:
+            self.missing_rates.report()

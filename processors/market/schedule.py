@@ -117,6 +117,8 @@ class Schedule:
                 instants.append(session.auction_end)
         instants += [closes_at(delivery) for delivery in state.deliveries.open()]
         state.clock.plan(min([instant for instant in instants if instant > now]))
+        for exchange in ("IME", "TSE"):
+            self.rules.stopped_feeds.check(exchange)
         shorted = [underlying for underlying in state.underlyings.all() if underlying.shorts]
         for underlying in sorted(shorted, key=lambda one: one.key):
             today = underlying.options[0].product.session

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from processors.calendar import Calendar
 from processors.market.alerts.alerts import Alerts
+from processors.market.alerts.missing_rates import MissingRates
 from processors.market.alerts.stale_marks import StaleMarks
 from processors.market.alerts.timed_alerts import TimedAlerts
 from processors.market.state.account_ids import AccountIds
@@ -22,6 +23,7 @@ class Surveillance:
     alerts: Alerts
     timed_alerts: TimedAlerts
     stale_marks: StaleMarks
+    missing_rates: MissingRates
     account_ids: AccountIds
 
     def check_trade(self, series: Series, id: str, *, time: int, price: int, quantity: int) -> None:
@@ -62,7 +64,8 @@ class Surveillance:
         if day < row.first_day:
             return "before the series' first day"
         close = session.last_close if day == row.last_day else session.close
-        if not session.open <= time <= close:
+        unknown = series.product.terms.unknown
+        if not session.open <= time <= close and "open" not in unknown and "close" not in unknown:
             return "outside trading hours"
         if _is_paused(row.pause, time) or (
             not series.is_future and _is_paused(series.underlying.row.pause, time)
@@ -96,6 +99,8 @@ class Surveillance:
             if limit and abs(held) > limit:
                 message = f"{account} holds {held:,} of {series.symbol}; its limit is {limit:,}"
                 self.alerts.about_position("position_limit", account, series, message)
+        if not series.formula.is_known:
+            self.missing_rates.follow(series)
         if series.near_expiry:
             self.timed_alerts.warn_of_expiry(series, position)
         underlying = series.underlying

@@ -10,24 +10,21 @@ from processors.market.booking.bookings import Bookings, undone
 from processors.market.lifecycle.adjustment import Adjustment
 from processors.market.lifecycle.obligations import Obligations
 from processors.market.lifecycle.outcomes import Outcomes
+from processors.market.lifecycle.resizing import Resizing
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
-from processors.market.state.dedup import EventKey, EventKeys, LastChanges, holding_key
+from processors.market.state.dedup import EventKey, EventKeys
 from processors.market.state.deliveries import Deliveries
 from processors.market.state.entries import entries_of
-from processors.market.state.holdings import Holdings
-from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series, Underlying
-from processors.market.state.prices import Marks, TakenPrices
+from processors.market.state.prices import TakenPrices
 from processors.market.state.products import Products
 from processors.market.state.trades import Trades
 from processors.market.state.underlyings import Underlyings
 from schemas.events import CorporateAction
-from schemas.journal import Resized
-from schemas.numbers import round_up
 from schemas.refusal import Refusal
-from schemas.stored import Entry, Resize
+from schemas.stored import Entry
 from schemas.text import fold, quoted
 
 _NAMED: Final = 500  # series in an alert
@@ -40,17 +37,14 @@ class CorporateActions:
     underlyings: Underlyings
     listings: Listings
     trades: Trades
-    marks: Marks
     taken_prices: TakenPrices
-    holdings: Holdings
     deliveries: Deliveries
     event_keys: EventKeys
-    last_changes: LastChanges
-    journal: Journal
     bookings: Bookings
     rates: Rates
     outcomes: Outcomes
     obligations: Obligations
+    resizing: Resizing
     alerts: Alerts
 
     def on_corporate_action(self, event: CorporateAction) -> None:
@@ -76,8 +70,8 @@ class CorporateActions:
         self.clock.accept(time)
         self.event_keys.remember(key)
         self._adjust_underlying(underlying, action)
-        if action.resizes:
-            self._resize_holdings(underlying, affected, left, action)
+        if action.resizes and not any(series.has_resized_prices() for series in left):
+            self.resizing.resize_holdings(underlying, affected, left, action)
         for series in affected:
             self._adjust_series(series, action)
         for series in left:
@@ -155,45 +149,13 @@ class CorporateActions:
             resized_at=max(row.resized_at, action.time) if action.resizes else row.resized_at,
         )
 
-    def _resize_holdings(
-        self,
-        underlying: Underlying,
-        affected: list[Series],
-        left: list[Series],
-        action: Adjustment,
-    ) -> None:
-        """A holding sent after the action, or with the adjusted listing, has it in already."""
-        exempt = []
-        for account, time in sorted(self.last_changes.of_holdings(underlying.key).items()):
-            if time > action.time + 1 or 0 < action.listed_at <= time:
-                exempt.append(account)
-                continue
-            if time == action.time:
-                key = holding_key(underlying.key, account)
-                self.last_changes.note(key, action.changed_at(time))
-            units = self.holdings.of(account).get(underlying.key, 0)
-            self.holdings.set(
-                account, underlying.key, round_up(units * action.before, action.after)
-            )
-        sizes = {series.id: action.size(series.size) for series in affected}
-        self.journal.change(
-            Resized(
-                underlying=underlying.key,
-                before=action.before,
-                after=action.after,
-                sizes=sizes | {series.id: series.size for series in left},
-                exempt=exempt,
-                old_sizes={series.id: series.row.size_before for series in left} or None,
-            )
-        )
-
     def _adjust_series(self, series: Series, action: Adjustment) -> None:
         row, size, before = series.row, series.size, self.outcomes.of(series, "physical")
         (strike, actions), changed_at = action.strike(row), action.changed_at(row.changed_at)
         self.listings.change(series, strike=strike, actions=actions, changed_at=changed_at)
         if action.resizes:
             self.listings.change(series, size=action.size(size))
-            self._adjust_prices(series, action, size, action.time, 0)
+            self.resizing.adjust_prices(series, action, size, action.time, 0)
         cash_day = self.deliveries.cash_day_of(series)
         if cash_day is not None and action.time < cash_day.settled_at:
             in_cash = self.outcomes.of(series, "cash")
@@ -207,25 +169,12 @@ class CorporateActions:
         """Its strike and size are right, but its prices from before the listing are not."""
         row = series.row
         self.listings.change(series, actions=(*row.actions, action.remembered(0)))
+        if series.has_resized_prices():
+            return  # a snapshot showed the action first
         if action.resizes and row.amended_at <= action.time:
-            self._adjust_prices(series, action, row.size_before, row.amended_at, -1)
+            self.resizing.adjust_prices(series, action, row.size_before, row.amended_at, -1)
         elif action.resizes:
-            self._adjust_prices(series, action, row.size_before, action.time, 0)
-
-    def _adjust_prices(
-        self, series: Series, action: Adjustment, old_size: int, time: int, shift: int
-    ) -> None:
-        """Those from before `time`. With a `shift` of 0, those of that very instant too."""
-        row, mark, until = series.row, series.exchange_mark, time + shift
-        resize = Resize(time=time, old_size=old_size, before=action.before, after=action.after)
-        self.listings.change(series, resizes=(*row.resizes, resize))
-        if row.official_at <= until and row.priced_at <= until:
-            self.listings.change(series, daily=action.mark(row.daily))
-        if row.official_at <= until:
-            self.listings.change(series, official=action.mark(row.official))
-        if mark is not None and mark.time <= until:
-            self.marks.put(series, replace(mark, price=action.mark(mark.price)))
-        self.trades.adjust_tape(series, until, action.mark)
+            self.resizing.adjust_prices(series, action, row.size_before, action.time, 0)
 
     def _mend_later_trades(self, affected: list[Series], time: int) -> None:
         """They came before the action did, and so were booked in the old size."""

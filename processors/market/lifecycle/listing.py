@@ -11,7 +11,7 @@ from processors.market.state.clock import MarketClock
 from processors.market.state.dedup import check_not_stale
 from processors.market.state.deliveries import Deliveries
 from processors.market.state.journal import Journal
-from processors.market.state.listings import Listings
+from processors.market.state.listings import Listings, factors_after
 from processors.market.state.model import Series
 from processors.market.state.positions import Positions
 from processors.market.state.prices import Marks
@@ -68,7 +68,8 @@ class SeriesListing:
             row, time = series.row, listing.time
             is_first = row.amended_at < self.clock.start_of_day(time)
             size = series.size if is_first else row.size_before
-            self.listings.change(series, amended_at=time, size_before=size)
+            strike = series.strike if is_first else row.strike_before
+            self.listings.change(series, amended_at=time, size_before=size, strike_before=strike)
 
     def list_from_rulebook(self, listings: list[Instrument]) -> None:
         for listing in listings:
@@ -124,6 +125,7 @@ class SeriesListing:
             size=listing.size or row.size,
             first_day=listing.first_day or row.first_day,
             delivery_due=listing.delivery_due or row.delivery_due,
+            factors=factors_after(listing, row.factors),
             listed_at=listing.time if restates else row.listed_at,
             changed_at=listing.time,
         )
@@ -184,4 +186,5 @@ def _amends(listing: Instrument, series: Series) -> bool:
         or listing.size not in (None, series.size)
         or listing.first_day not in (None, row.first_day)
         or listing.delivery_due not in (None, row.delivery_due)
+        or factors_after(listing, row.factors) != row.factors
     )

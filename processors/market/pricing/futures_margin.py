@@ -1,4 +1,4 @@
-"""A futures product's margin: the mean price that the formula uses, and the official figure."""
+"""A futures product's margin: the mean price that the formula uses, and when it changes."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,8 @@ from processors.calendar import Calendar
 from processors.market.alerts.alerts import Alerts
 from processors.market.pricing.rates import Rates, formula_margin
 from processors.market.state.clock import MarketClock
-from processors.market.state.dedup import LastChanges, margin_key
 from processors.market.state.model import Product, Series
 from processors.market.state.products import Products
-from schemas.events import OfficialMargin
-from schemas.listing import product_name
-from schemas.refusal import Refusal
 from schemas.stored import Mean
 from schemas.times import iso
 
@@ -21,28 +17,8 @@ class FuturesMargin:
     clock: MarketClock
     calendar: Calendar
     products: Products
-    last_changes: LastChanges
     rates: Rates
     alerts: Alerts
-
-    def on_official_margin(self, event: OfficialMargin) -> None:
-        known = self.products.by_name
-        product = known[product_name(event.product, known)]
-        name, official = product.name, event.initial or 0
-        if product.terms.kind != "future":
-            message = f"{name} is an option, whose margin differs by series"
-            raise Refusal("not_allowed", message, "product")
-        self.last_changes.check_not_stale(margin_key(name), event.time, f"the margin of {name}")
-        self.clock.accept(event.time)
-        self.last_changes.note(margin_key(name), event.time)
-        self._change(product, official=official)
-        ours = formula_margin(product, product.row.mean, product.terms.size)
-        if ours and official and official != ours:
-            message = f"The official margin of {name} is {official:,}; ours is {ours:,}"
-            underlying = product.terms.underlying
-            self.alerts.send(
-                "official_mismatch", name, message, product=name, underlying=underlying
-            )
 
     def use_first_prices(self, product: Product) -> None:
         """Until a product first settles, the formula applies at once, to the prices there are."""
@@ -107,8 +83,8 @@ class FuturesMargin:
     def _announce(
         self, product: Product, *, old: Mean | None, new: Mean, stage: str, applies: int
     ) -> None:
-        before = formula_margin(product, old, product.terms.size)
-        after = formula_margin(product, new, product.terms.size)
+        before = formula_margin(product.formula, old, product.terms.size)
+        after = formula_margin(product.formula, new, product.terms.size)
         if before == after:
             return
         verb, when = "will go" if stage == "scheduled" else "goes", iso(applies)

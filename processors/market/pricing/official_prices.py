@@ -73,6 +73,9 @@ class OfficialPrices:
         for_day = TakenPrice("official", series.key, at(day), price)  # whatever its time
         if time <= row.official_at and self.taken_prices.has(taken):
             return False
+        in_force = row.official_day, row.official or row.daily
+        if time < row.official_at and (day, price) == in_force:
+            return False  # as from a second feed
         priced_day = max(row.official_day, self._priced_day(series, time))
         if day < priced_day:
             if self.taken_prices.has(for_day):

@@ -15,8 +15,14 @@ class Plausibility:
 
     def check_underlying(self, underlying: Underlying, time: int, price: int) -> None:
         row = underlying.row
-        if time >= row.adjusted_at and self._is_far(price, row.price, time, row.priced_at):
-            raise _refusal(row.name, price, row.price, is_series=False)
+        if time < row.adjusted_at or not self._is_far(price, row.price, time, row.priced_at):
+            return
+        for series in underlying.resized_by_listing(time):  # it is a price after that increase
+            if not self._is_far(
+                price * series.size, row.price * series.row.size_before, time, time
+            ):
+                return
+        raise _refusal(row.name, price, row.price, is_series=False)
 
     def check_series(self, series: Series, time: int, price: int) -> None:
         """An option's price can well move that far, so only a future's is checked."""

@@ -6,6 +6,8 @@ The ledgers hear of every change, through the journal. The rates topic gets the 
 from dataclasses import dataclass, field
 
 from processors.calendar import Calendar
+from processors.margin import Formula
+from processors.market.alerts.missing_rates import MissingRates
 from processors.market.alerts.stale_marks import StaleMarks
 from processors.market.state.clock import MarketClock
 from processors.market.state.journal import Journal
@@ -29,6 +31,7 @@ class Rates:
     journal: Journal
     outbox: Outbox
     stale_marks: StaleMarks
+    missing_rates: MissingRates
     _due: list[Series] = field(default_factory=list)
     _journaled_prices: dict[str, int] = field(default_factory=dict)
     _journaled_products: dict[str, ProductTerms] = field(default_factory=dict)
@@ -77,16 +80,21 @@ class Rates:
         self.reprice(series)
 
     def reprice(self, series: Series) -> None:
-        """Call after a change to the price of the series' underlying, or to a future's margin."""
+        """Call after a change to the price of the series' underlying, or to an input of its margin."""
         if series.expired:
             initial, required, estimated = series.row.last_rate or (0, 0, False)
+        elif (official := series.official_margin()) is not None:
+            initial, required = official
+            estimated = series.is_future and not series.mark
+        elif not series.formula.is_known:
+            initial, required, estimated = 0, 0, True
+            self.missing_rates.follow(series)
         elif series.is_future:
-            row = series.product.row
-            initial = row.official or formula_margin(series.product, row.mean, series.size)
+            initial = formula_margin(series.formula, series.product.row.mean, series.size)
             required, estimated = initial, not series.mark
         else:
             spot = series.underlying.price
-            initial, required = series.product.formula.option(
+            initial, required = series.formula.option(
                 series.is_call, strike=series.strike, size=series.size, spot=spot, mark=series.mark
             )
             estimated = not spot or not series.mark or series.underlying.is_old
@@ -96,7 +104,7 @@ class Rates:
             self._journal_terms(series)
         if required != series.required or series.mark != series.journaled_mark:
             if series.required and not required and self.listings.is_latest(series):
-                self.outbox.delisted.append(series.symbol)  # its only price was cancelled
+                self.outbox.delisted.append(series.symbol)  # it has no rate any more
             series.required, series.journaled_mark = required, series.mark
             self.journal.quote(series.id, required=required, mark=series.mark)
         elif initial == series.initial:
@@ -146,6 +154,7 @@ class Rates:
             last_open=last_open,
             next_open=session.open,
             call_period=terms.call_minutes * MINUTE,
+            offsets=terms.offsets,
         )
         if change != self._journaled_products.get(product.name):
             self._journaled_products[product.name] = change
@@ -188,9 +197,11 @@ class Rates:
         self._due = []
 
 
-def formula_margin(product: Product, mean: Mean | None, size: int) -> int:
-    """A future's margin by the notice. 0 while no maturity has a price."""
-    return product.formula.future(total=mean.total, count=mean.count, size=size) if mean else 0
+def formula_margin(formula: Formula, mean: Mean | None, size: int) -> int:
+    """A future's margin by the notice. 0 while no maturity has a price, or a term is unknown."""
+    if mean is None or not formula.is_known:
+        return 0
+    return formula.future(total=mean.total, count=mean.count, size=size)
 
 
 def _price_limits(series: Series) -> tuple[int, int]:

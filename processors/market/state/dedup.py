@@ -117,6 +117,10 @@ def margin_key(product: str) -> str:
     return f"margin\t{product}"
 
 
+def feed_key(exchange: str) -> str:
+    return f"feed\t{exchange}"
+
+
 def calendar_key(day: int, exchange: str | None) -> str:
     return f"calendar\t{day}:{exchange or ''}"
 

@@ -17,7 +17,7 @@ from processors.market.state.underlyings import Underlyings
 from processors.table import Store, Table
 from schemas.events import Instrument
 from schemas.refusal import Refusal
-from schemas.stored import SeriesRow
+from schemas.stored import Factors, SeriesRow
 from schemas.text import fold, quoted
 from schemas.times import day_of, jalali
 
@@ -106,6 +106,7 @@ class Listings:
             changed_at=listing.time,
             dormant=True,
             symbol_since=old.row.expired_at if old else 0,
+            factors=factors_after(listing, None),
         )
         self._table.put(str(row.id), row)
         self.next_id += 1
@@ -132,6 +133,7 @@ class Listings:
         series.is_resized = bool(row.resizes)
         series.strike = row.strike
         series.size = row.size or series.product.terms.size
+        series.formula = series.product.formula_with(row.factors)
         series.last_settle = (
             row.expired_at or calendar.on_or_after(row.product, row.last_day).last_settle
         )
@@ -171,6 +173,15 @@ def _set_open(series: Series, is_open: bool) -> None:
         del series.product.series[series.id]
         if not series.is_future:
             series.underlying.options.remove(series)
+
+
+def factors_after(listing: Instrument, old: Factors | None) -> Factors | None:
+    """What the listing leaves out stays."""
+    a, b, c = listing.margin_a, listing.margin_b, listing.margin_c
+    if a is None and b is None and c is None:
+        return old
+    old = old or Factors()
+    return Factors(a or old.a, b or old.b, c or old.c)
 
 
 def expired(symbol: str, last_day: int) -> Refusal:

@@ -11,7 +11,7 @@ from processors.tape import Tape, Window
 from schemas.journal import SeriesTerms
 from schemas.messages import Source
 from schemas.numbers import round_half_up
-from schemas.stored import MarkRow, ProductRow, Rank, SeriesRow, UnderlyingRow
+from schemas.stored import Factors, MarkRow, ProductRow, Rank, SeriesRow, UnderlyingRow
 from schemas.terms import Terms
 
 Lots = list[tuple[int, int, int]]  # the time, serial and contracts of each, oldest first
@@ -32,6 +32,7 @@ class Product:
     def set_terms(self, terms: Terms) -> None:
         self.terms = terms
         self.formula = Formula(terms)
+        self._formulas: dict[Factors, Formula] = {}
         self.live_window = Window(terms, live=True)
         self.daily_window = Window(terms, live=False)
         self.tick = terms.tick
@@ -43,6 +44,13 @@ class Product:
         self.lowest_limit = min(
             [limit.contracts for limit in terms.position_limits.values()] or [0]
         )
+
+    def formula_with(self, factors: Factors | None) -> Formula:
+        if factors is None:
+            return self.formula
+        if factors not in self._formulas:
+            self._formulas[factors] = self.formula.with_factors(factors)
+        return self._formulas[factors]
 
     def fee_on(self, value: int) -> int:
         if not self.fee_numerator:
@@ -64,6 +72,17 @@ class Underlying:
     def closing_price(self, day_start: int) -> int:
         """That day's latest price flagged `close`, else the latest price. 0 if there is none."""
         return self.row.close if self.row.closed_at >= day_start else self.price
+
+    def resized_by_listing(self, time: int) -> "list[Series]":
+        """The options that listings of that time changed as a capital increase does."""
+        return [
+            one
+            for one in self.options
+            if one.row.amended_at == time
+            and one.row.strike_before
+            and (one.size - one.row.size_before) * (one.strike - one.row.strike_before) < 0
+            and not one.has_resized_prices()
+        ]
 
     def closing_rank(self, day_start: int) -> Rank:
         row = self.row
@@ -89,6 +108,7 @@ class Series:
         self.is_resized = False
         self.strike = 0
         self.size = 0
+        self.formula = product.formula
         self.last_settle = 0
         self.near_expiry = False  # its last day, or the business day before
         self.trades_all_session = False  # today has no halt, auction or early close
@@ -130,6 +150,18 @@ class Series:
             if time < resize.time:
                 return resize.old_size
         return self.size
+
+    def has_resized_prices(self) -> bool:
+        """Whether its prices have followed the listing that last changed its size."""
+        return any(resize.time == self.row.amended_at for resize in self.row.resizes)
+
+    def official_margin(self) -> tuple[int, int] | None:
+        """The exchange's initial and required margin, for this series or for its product."""
+        official = self.product.row.official
+        return self.row.official_margin or ((official, official) if official else None)
+
+    def has_no_rate(self) -> bool:
+        return not self.formula.is_known and self.official_margin() is None
 
     def exchange_price(self) -> int:
         """The exchange's mark. It is 0 if there is none, or our own tape has more volume."""
