@@ -30,6 +30,11 @@ CriticalKind = Literal[
     #: A price was refused for being far from the one in force, so margins use the old one. If it
     #: was in the wrong unit, send the right price. If it is right, send it with `confirmed`.
     "price_refused",
+    #: A series that is held has no rate, so it is charged nothing. Its product's formula is
+    #: unknown, and no margin has come from the exchange.
+    "missing_rate",
+    #: A feed that was running has sent nothing for `feed_stopped_minutes` (a term) of a session.
+    "feed_stopped",
 ]
 WarningKind = Literal[
     #: An account's equity fell below its required margin.
@@ -227,6 +232,10 @@ class BasisLine(Part, frozen=True, kw_only=True):
     relief: str | None = None
     #: On the last line of a list that was cut: how many positions the line stands for.
     positions_omitted: int | None = None
+    #: The two series of an offset, the lower strike first. A call with hundreds of lines has one
+    #: line for each kind of offset instead, which names no series.
+    legs: list[str] | None = None
+    pairs: int | None = None  #: How many pairs of contracts an offset has.
 
 
 class MarginCall(Fact, frozen=True, kw_only=True, tag="margin_call"):

@@ -114,12 +114,31 @@ class Line(Struct, kw_only=True):
     in_delivery: bool
 
 
-class Relief(Struct, kw_only=True):
-    """What the positions save together. The figures are negative, so that all lines add up."""
+class OffsetPair(Struct, kw_only=True):
+    """`pairs` contracts of each of two `legs`, the lower strike first. The figures are per pair.
+
+    They take the place of the short legs' own. `required_each` is `exchange_required_each` plus
+    the brokerage's add-on.
+    """
+
+    legs: list[str]
+    pairs: int
+    formula: str
+    exchange_required_each: int
+    required_each: int
+    minimum_each: int
+
+
+class Relief(Struct, kw_only=True, omit_defaults=True):
+    """What the positions save together. The figures are negative, so that all lines add up.
+
+    Each `strangle` and `debit_spread` is a relief of its own, with an `offset`.
+    """
 
     kind: str
     required: int
     minimum: int
+    offset: OffsetPair | None = None
 
 
 class Holding(Struct):

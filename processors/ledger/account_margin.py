@@ -1,6 +1,7 @@
 """An account's equity, required margin and minimum margin."""
 
-from processors.ledger.model import LedgerAccount, LedgerPosition
+from processors.ledger.model import LedgerAccount, LedgerPosition, Pair
+from processors.ledger.offsets import pair_up, unpaired
 from schemas.limits import LISTED_POSITIONS
 from schemas.messages import Lot, Margin
 
@@ -8,17 +9,21 @@ from schemas.messages import Lot, Margin
 class Reduction:
     """What comes off the sum of the positions' margins, because of what is held together."""
 
-    def __init__(self, kind: str, *, required: int, minimum: int) -> None:
+    def __init__(self, kind: str, *, required: int, minimum: int, pair: Pair | None = None) -> None:
         self.kind = kind
         self.required = required
         self.minimum = minimum
+        self.pair = pair
 
 
-def measure(account: LedgerAccount) -> None:
-    """Bring the account's `equity`, `required`, `minimum` and `estimated` up to date."""
+def measure(account: LedgerAccount, pairs: list[Pair] | None = None) -> None:
+    """Bring the account's `equity`, `required`, `minimum`, `estimated` and `pairs` up to date.
+
+    `pairs` stands in for the account's own, for a caller that has charged them otherwise.
+    """
     equity = account.cash
     required = minimum = 0
-    estimated = pooled = False
+    estimated = has_reliefs = False
     for position in account.positions:
         series = position.series
         if series.is_future:
@@ -28,8 +33,12 @@ def measure(account: LedgerAccount) -> None:
             required += charged * series.required
             minimum += charged * series.minimum
             estimated = estimated or series.estimated
-            pooled = pooled or series.is_pooled
-    if pooled:
+            has_reliefs = has_reliefs or series.has_reliefs
+    account.pairs = None
+    if has_reliefs:
+        account.pairs = pairs or pair_up(account) or None
+        if estimated and account.pairs is not None:
+            estimated = _rests_on_an_estimate(account, account.pairs)
         for reduction in reductions(account):
             required -= reduction.required
             minimum -= reduction.minimum
@@ -39,20 +48,41 @@ def measure(account: LedgerAccount) -> None:
     account.estimated = estimated
 
 
+def _rests_on_an_estimate(account: LedgerAccount, pairs: list[Pair]) -> bool:
+    """A debit spread needs nothing, whatever its prices are."""
+    charged = [position for position, contracts in unpaired(account).items() if contracts]
+    for pair in pairs:
+        if pair.kind == "strangle":
+            charged += pair.shorts()
+    return any(position.series.estimated for position in charged)
+
+
 def reductions(account: LedgerAccount) -> list[Reduction]:
+    """The account must be measured. Every pair has one, even if it saves nothing."""
     found = []
+    if account.pairs is not None:
+        found = [_offset(pair) for pair in account.pairs]
     capped = [p for p in account.positions if p.series.is_capped and p.quantity < 0]
     if capped:
-        found.append(_strike_value_cap(capped))
+        found.append(_strike_value_cap(capped, account.pairs))
     futures: dict[str, list[LedgerPosition]] = {}
     for position in account.positions:
         if position.series.is_future and position.series.is_pooled:
             futures.setdefault(position.series.terms.product, []).append(position)
     found += [_smaller_side(positions) for positions in futures.values()]
-    return [one for one in found if one.required or one.minimum]
+    return [one for one in found if one.required or one.minimum or one.pair is not None]
 
 
-def _strike_value_cap(shorts: list[LedgerPosition]) -> Reduction:
+def _offset(pair: Pair) -> Reduction:
+    required, minimum = -pair.required, -pair.minimum
+    for position in pair.shorts():
+        required += position.series.required
+        minimum += position.series.minimum
+    count = pair.count
+    return Reduction(pair.kind, required=count * required, minimum=count * minimum, pair=pair)
+
+
+def _strike_value_cap(shorts: list[LedgerPosition], pairs: list[Pair] | None) -> Reduction:
     """IME caps what a brokerage takes at the shorts' strike value. Its own margin is never cut."""
     asked = asked_minimum = own = own_minimum = cap = cap_minimum = 0
     for position in shorts:
@@ -64,6 +94,16 @@ def _strike_value_cap(shorts: list[LedgerPosition]) -> Reduction:
         own_minimum += position.charged * series.product.minimum_of(series.exchange_required)
         cap -= position.quantity * strike_value
         cap_minimum -= position.quantity * series.product.minimum_of(strike_value)
+    for pair in pairs or []:
+        if pair.low.series.is_capped:
+            product, saved = pair.low.series.product, _offset(pair)
+            asked -= saved.required
+            asked_minimum -= saved.minimum
+            own += pair.count * pair.exchange_required
+            own_minimum += pair.count * product.minimum_of(pair.exchange_required)
+            for position in pair.shorts():
+                own -= pair.count * position.series.exchange_required
+                own_minimum -= pair.count * product.minimum_of(position.series.exchange_required)
     required = max(own, min(asked, cap))
     minimum = min(required, max(own_minimum, min(asked_minimum, cap_minimum)))
     return Reduction("strike_value_cap", required=asked - required, minimum=asked_minimum - minimum)
@@ -112,12 +152,12 @@ def margin_message(account: LedgerAccount, time: str) -> Margin:
     )
 
 
-def scratch_copy(account: LedgerAccount) -> LedgerAccount:
+def scratch_copy(account: LedgerAccount, only: list[LedgerPosition] | None = None) -> LedgerAccount:
     """A copy to try things on. It is in no heap and among no series' holders."""
     copy = LedgerAccount(account.name, account.index)
     copy.kind, copy.cash, copy.pledges = account.kind, account.cash, account.pledges
     copy.covers = account.covers
-    for position in account.positions:
+    for position in account.positions if only is None else only:
         twin = LedgerPosition(copy, position.series)
         twin.quantity, twin.cost, twin.charged = position.quantity, position.cost, position.charged
         copy.positions.append(twin)

@@ -1,104 +1,48 @@
 """The fewest contracts to close that would cure a call, at the marks and net of fees.
 
 Positions are closed in the order of what each contract frees. Closing a covered call frees its
-cover for another, so with cover two more orders are tried, and the best result is given.
+cover for another, so with cover two more orders are tried, and the best result is given. An
+account with offsets is for pair_advice.py. Closing never brings about a first offset.
 """
 
 from collections.abc import Mapping
 
 from processors.ledger.account_margin import measure, scratch_copy
-from processors.ledger.cover import apply_cover
+from processors.ledger.closing import Leg, legs_of
 from processors.ledger.model import LedgerAccount, LedgerPosition
-from processors.margin import in_the_money
+from processors.ledger.pair_advice import PairPlan
 from schemas.limits import LISTED_POSITIONS
 from schemas.messages import Advice, Lot
-from schemas.numbers import round_half_up
 
 
 def advise(account: LedgerAccount, prices: Mapping[str, int]) -> Advice:
-    """`prices` are the underlyings'."""
+    """The account must be measured. `prices` are the underlyings'."""
+    if account.pairs is not None:
+        plan = PairPlan(account, prices)
+        return _advice(plan.legs, cures=plan.surplus >= 0)
     has_cover = any(_has_cover(position) for position in account.positions)
     orders = ["own_margin", "cover", "cheapest"] if has_cover else ["own_margin"]
     plans = [_Plan(account, prices, order) for order in orders]
     best = min(plans, key=_Plan.rank)
-    legs = [leg for leg in best.legs if leg.closed]
-    lots = [Lot(leg.position.series.symbol, leg.sign * leg.closed) for leg in legs]
-    unpriced = sorted([leg.position.series.symbol for leg in best.legs if leg.is_unpriced()])
+    return _advice(best.legs, cures=best.surplus() >= 0)
+
+
+def _advice(legs: list[Leg], *, cures: bool) -> Advice:
+    lots = [Lot(leg.position.series.symbol, leg.sign * leg.closed) for leg in legs if leg.closed]
+    unpriced = sorted([leg.position.series.symbol for leg in legs if leg.is_unpriced()])
     return Advice(
-        best.contracts(),
-        best.surplus() >= 0,
+        sum([leg.closed for leg in legs]),
+        cures,
         lots[:LISTED_POSITIONS],
         unpriced[: max(LISTED_POSITIONS - len(lots), 0)] or None,
     )
-
-
-class _Leg:
-    """The closing of one position, on a copy of its account."""
-
-    def __init__(self, position: LedgerPosition, prices: Mapping[str, int]) -> None:
-        self.position = position
-        self.sign = 1 if position.quantity > 0 else -1
-        self.held = abs(position.quantity)
-        self.closed = 0
-        self.price = position.series.mark or _stand_in(position, prices)
-        self.order = 0  # the lowest is closed first
-
-    def is_unpriced(self) -> bool:
-        return not self.price and self.sign < 0 and not self.position.series.is_future
-
-    def proceeds(self, contracts: int) -> int:
-        series = self.position.series
-        value = contracts * self.price * series.size
-        numerator, denominator = series.product.terms.fee
-        premium = 0 if series.is_future else self.sign * value
-        return premium - round_half_up(value * numerator, denominator)
-
-    def close(self, contracts: int) -> None:
-        """Have this many closed in all, and measure the account."""
-        position, account = self.position, self.position.account
-        more = self.sign * (contracts - self.closed)
-        account.cash += self.proceeds(contracts) - self.proceeds(self.closed)
-        if position.series.is_future:
-            position.cost -= more * position.series.mark if position.series.mark else position.cost
-        position.quantity -= more
-        position.charged = position.uncovered()
-        self.closed = contracts
-        if account.pledges is not None:
-            apply_cover(account)
-        measure(account)
-
-    def trim(self, *, surplus: int | None = None, required: int | None = None) -> None:
-        """Close as few as still leave that much above the required margin, or that margin."""
-        account = self.position.account
-        low, high = 0, self.closed
-        while low < high:
-            middle = (low + high) // 2
-            self.close(middle)
-            is_short = surplus is not None and account.equity - account.required < surplus
-            if is_short or (required is not None and account.required > required):
-                low = middle + 1
-            else:
-                high = middle
-        self.close(high)
-
-
-def _stand_in(position: LedgerPosition, prices: Mapping[str, int]) -> int:
-    """The price of a series with no mark. A long option is not counted on to fetch anything."""
-    terms = position.series.terms
-    if position.series.is_future:
-        return abs(position.cost // position.quantity)
-    spot = prices.get(terms.underlying, 0)
-    if position.quantity > 0 or not spot:
-        return 0
-    return max(in_the_money(terms.kind == "call", strike=terms.strike, spot=spot), 0)
 
 
 class _Plan:
     def __init__(self, account: LedgerAccount, prices: Mapping[str, int], order: str) -> None:
         self._account = copy = scratch_copy(account)
         measure(copy)
-        held = [one for one in copy.positions if one.quantity and not one.series.expired]
-        self.legs = [_Leg(position, prices) for position in held]
+        self.legs = legs_of(copy, prices)
         self._uncovered = _dearest_uncovered(copy) if order != "own_margin" else {}
         for leg in self.legs:
             leg.order = self._order_of(leg, order)
@@ -113,11 +57,11 @@ class _Plan:
             for leg in reversed(closed if is_pooled else closed[-1:]):
                 leg.trim(surplus=0)
 
-    def _shares_cover(self, leg: _Leg) -> bool:
+    def _shares_cover(self, leg: Leg) -> bool:
         terms = leg.position.series.terms
         return leg.sign < 0 and terms.kind == "call" and terms.underlying in self._uncovered
 
-    def _freed(self, leg: _Leg) -> int:
+    def _freed(self, leg: Leg) -> int:
         """What closing one contract does for equity less required margin, at most."""
         position = leg.position
         margin = position.series.required if position.charged else 0
@@ -125,12 +69,12 @@ class _Plan:
             margin = self._uncovered[position.series.terms.underlying]
         return margin + leg.proceeds(1)
 
-    def _order_of(self, leg: _Leg, order: str) -> int:
+    def _order_of(self, leg: Leg, order: str) -> int:
         if order == "cheapest" and self._shares_cover(leg):
             return -leg.proceeds(1)
         return -self._freed(leg)
 
-    def _close(self, leg: _Leg) -> None:
+    def _close(self, leg: Leg) -> None:
         if not self._shares_cover(leg):
             leg.close(leg.position.charged or leg.held)
             return
@@ -167,5 +111,5 @@ def _has_cover(position: LedgerPosition) -> bool:
     return position.charged < position.uncovered()
 
 
-def _first_to_close(leg: _Leg) -> tuple[int, str]:
+def _first_to_close(leg: Leg) -> tuple[int, str]:
     return leg.order, leg.position.series.symbol

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Final
 
-from processors.ledger.account_margin import reductions
+from processors.ledger.account_margin import Reduction, reductions
 from processors.ledger.model import LedgerAccount, LedgerPosition
 from schemas.limits import LISTED_POSITIONS
 from schemas.messages import Advice, BasisLine
@@ -19,7 +19,9 @@ def basis_of(
     """The account must be measured. A list that is cut keeps the lines that need the most."""
     lines = [_line(position, prices) for position in account.positions if position.quantity]
     lines.sort(key=_largest_first)
-    reliefs = [BasisLine(required=-one.required, relief=one.kind) for one in reductions(account)]
+    reliefs = [_relief(one) for one in reductions(account)]
+    if account.pairs is not None and len(lines) + 2 * len(account.pairs) > _ALWAYS_FIT:
+        reliefs = _by_kind(reliefs)
     listed = len(lines) if len(lines) <= _ALWAYS_FIT else _fitting(lines, advice)
     rest = lines[listed:]
     if not rest:
@@ -40,6 +42,28 @@ def _line(position: LedgerPosition, prices: Mapping[str, int]) -> BasisLine:
         underlying_price=prices.get(series.terms.underlying) if uses_price else None,
         in_delivery=series.expired,
     )
+
+
+def _relief(reduction: Reduction) -> BasisLine:
+    pair = reduction.pair
+    return BasisLine(
+        required=-reduction.required,
+        relief=reduction.kind,
+        legs=None if pair is None else [pair.low.series.symbol, pair.high.series.symbol],
+        pairs=None if pair is None else pair.count,
+    )
+
+
+def _by_kind(reliefs: list[BasisLine]) -> list[BasisLine]:
+    """With the offsets of each kind in one line."""
+    lines = []
+    for kind in ("debit_spread", "strangle"):
+        alike = [line for line in reliefs if line.relief == kind]
+        if alike:
+            required = sum([line.required for line in alike])
+            pairs = sum([line.pairs or 0 for line in alike])
+            lines.append(BasisLine(required=required, relief=kind, pairs=pairs))
+    return lines + [line for line in reliefs if line.pairs is None]
 
 
 def _largest_first(line: BasisLine) -> tuple[int, str, bool]:

@@ -6,6 +6,7 @@ from processors.ledger.alerts import AccountAlerts
 from processors.ledger.calls import Calls
 from processors.ledger.cover import apply_cover
 from processors.ledger.model import LedgerAccount
+from processors.ledger.pair_triggers import PairTriggers
 from processors.ledger.refresh import Refresher
 from processors.ledger.triggers import clear_triggers, set_triggers
 from schemas.journal import Step
@@ -21,6 +22,7 @@ class Judge:
         self._calls = calls
         self._refresher = refresher
         self._to_restate: set[str] = set()
+        self._pair_triggers = PairTriggers()
 
     def restate_later(self, account: LedgerAccount) -> None:
         """Its call is sent again at the end of the step, unless the step cures it."""
@@ -59,7 +61,7 @@ class Judge:
                 self._alerts.warn(account, step.time)
             self._set_status(account, status)
             self._accounts.send_later(account)
-        set_triggers(account)
+        self._watch(account)
 
     def resume(self, account: LedgerAccount) -> None:
         """For an account just loaded. It was judged before it was stored, so nothing is sent."""
@@ -69,6 +71,14 @@ class Judge:
             self._calls.track(account, account.call)
         measure(account)
         self._set_status(account, _status(account))
+        self._watch(account)
+
+    def _watch(self, account: LedgerAccount) -> None:
+        if account.pairs is not None:
+            self._pair_triggers.set(account)
+            return
+        if self._pair_triggers.placed:
+            self._pair_triggers.clear(account)
         set_triggers(account)
 
     def _cover(self, account: LedgerAccount) -> None:

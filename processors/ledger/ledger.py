@@ -14,6 +14,7 @@ from processors.ledger.model import LedgerAccount, LedgerSeries
 from processors.ledger.quotes import Quotes
 from processors.ledger.refresh import Refresher
 from processors.ledger.statements import StatementInHand
+from processors.ledger.trigger_heap import TriggerHeap
 from processors.ledger.triggers import clear_triggers
 from processors.outbox import Outbox
 from processors.table import Store
@@ -73,7 +74,7 @@ class Ledger:
         while self._calls.next_due <= time:
             for count, account in enumerate(self._calls.due_next(), 1):
                 self._calls.mark_overdue(account)
-                if count % SLICE == 0:
+                if count % SLICE == 0 or account.pairs is not None:  # its advice is a search
                     yield
 
     def _apply_step(self, step: Step, index: int, postings: list[AnyPosting], posted: int) -> int:
@@ -87,7 +88,8 @@ class Ledger:
             self._quote(series[quotes[at]], required=quotes[at + 1], mark=quotes[at + 2])
         if step.prices is not None:
             for underlying, price in step.prices.items():
-                self.quotes.prices.put(underlying, price)
+                for leg in self.quotes.set_price(underlying, price):
+                    self._follow_premium(leg)
         if step.settled is not None:
             self._settle(step.settled)
         while posted < len(postings) and postings[posted].step == index:
@@ -119,14 +121,19 @@ class Ledger:
         known = self.quotes.series.get(terms.id)
         if known is not None and known.terms == terms:
             return
-        if known is not None and replace(known.terms, estimated=terms.estimated) != terms:
+        is_amended = known is not None and replace(known.terms, estimated=terms.estimated) != terms
+        if known is not None and is_amended:
             self._send_holders_without_margin(known)
         if known is not None and terms.expired and not known.expired:
             for position in known.holders:
                 self.accounts.keep_cover(position)
         elif known is not None and known.expired and not terms.expired:
             self.accounts.forget_covers(known, [position.account for position in known.holders])
-        self._judge_all_holders(self.quotes.set_series(terms))
+        had_spreads = known is not None and known.has_spreads
+        series = self.quotes.set_series(terms)
+        self._judge_all_holders(series)
+        if is_amended and (had_spreads or series.has_spreads):
+            self._judge_longs(series)
 
     def _send_holders_without_margin(self, series: LedgerSeries) -> None:
         """The refresher sees only positions that need margin, and cover may be about to move."""
@@ -142,10 +149,17 @@ class Ledger:
             if position.quantity < 0 or series.is_future:
                 self.accounts.judge_later(position.account)
 
+    def _judge_longs(self, series: LedgerSeries) -> None:
+        """They may have joined or left a debit spread."""
+        for position in series.holders:
+            if position.quantity > 0:
+                self.accounts.judge_later(position.account)
+                self.accounts.send_later(position.account)
+
     def _quote(self, series: LedgerSeries, *, required: int, mark: int) -> None:
         if required == series.exchange_required and mark == series.mark:
             return
-        level = series.level
+        level, premium = series.level, series.premium
         # A future's triggers watch its mark alone, and only while it has one.
         is_unwatched = series.is_future and (
             required != series.exchange_required or not series.mark or not mark
@@ -156,11 +170,20 @@ class Ledger:
         elif series.level != level:
             self._refresher.note_move(series)
             heap = series.rises if series.level > level else series.falls
-            signed = series.level if series.level > level else -series.level
-            trigger = heap.pop_crossed(signed)
-            while trigger is not None:
-                self.accounts.judge_later(self.accounts.by_index[trigger.account])
-                trigger = heap.pop_crossed(signed)
+            self._judge_crossed(heap, series.level if series.level > level else -series.level)
+        if series.premium != premium:
+            self._follow_premium(series)
+
+    def _follow_premium(self, series: LedgerSeries) -> None:
+        self._refresher.note_move(series)
+        self._judge_crossed(series.premium_rises, series.premium)
+        self._judge_crossed(series.premium_falls, -series.premium)
+
+    def _judge_crossed(self, heap: TriggerHeap, signed_level: int) -> None:
+        trigger = heap.pop_crossed(signed_level)
+        while trigger is not None:
+            self.accounts.judge_later(self.accounts.by_index[trigger.account])
+            trigger = heap.pop_crossed(signed_level)
 
     def _settle(self, ids: list[int]) -> None:
         settled = set(ids)

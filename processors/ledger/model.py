@@ -3,6 +3,7 @@
 from mypy_extensions import i32
 
 from processors.ledger.trigger_heap import Trigger, TriggerHeap
+from processors.margin import in_the_money
 from schemas.events import AccountKind
 from schemas.journal import ProductTerms, SeriesTerms
 from schemas.messages import Status
@@ -15,6 +16,8 @@ class LedgerProduct:
         self.terms = terms
         self.add_on = terms.add_on
         self.minimum = terms.minimum
+        self.offsets: tuple[str, ...] = terms.offsets
+        self.floors_mark = False
 
     def with_add_on(self, required: int) -> int:
         if not self.add_on[0]:
@@ -26,7 +29,7 @@ class LedgerProduct:
 
 
 class LedgerSeries:
-    """`required` and `minimum` are per contract, and include the brokerage's add-on."""
+    """`required`, `minimum` and `premium` are per contract, and include the brokerage's add-on."""
 
     def __init__(self, terms: SeriesTerms, product: LedgerProduct) -> None:
         self.id = terms.id
@@ -42,6 +45,12 @@ class LedgerSeries:
         self.rises = TriggerHeap()
         self.falls = TriggerHeap()
         self.holders: list[LedgerPosition] = []
+        # These are kept only while the series can be in a strangle.
+        self.spot = 0
+        self.exchange_premium = 0
+        self.premium = 0
+        self.premium_rises = TriggerHeap()
+        self.premium_falls = TriggerHeap()
         # Only accounts in trouble have these, so they take no room in every position.
         self.gain_triggers: dict[LedgerPosition, Trigger] = {}
         self.set_terms(terms, product)
@@ -56,6 +65,15 @@ class LedgerSeries:
         self.is_capped = not self.is_future and product.terms.is_ime and product.add_on[0] > 0
         # The margin depends on the account's other positions.
         self.is_pooled = self.is_capped or (self.is_future and product.terms.larger_side_only)
+        offsets = () if self.is_future else product.offsets
+        # An expired long has lapsed or been exercised, and covers nothing.
+        self.has_spreads = "debit_spread" in offsets and not terms.expired
+        self.has_strangles = "strangle" in offsets
+        self.offset_group = ""  # series pair only within one
+        if self.has_spreads or self.has_strangles:
+            parts = (terms.product, terms.underlying, terms.expiry, terms.size, terms.expired)
+            self.offset_group = repr(parts)
+        self.has_reliefs = self.is_pooled or self.has_spreads or self.has_strangles
         self.quote(required=self.exchange_required, mark=self.mark)
 
     def quote(self, *, required: int, mark: int) -> None:
@@ -64,6 +82,21 @@ class LedgerSeries:
         self.minimum = self.product.minimum_of(self.required)
         self.mark = mark
         self.level = mark if self.is_future else self.required
+        if self.has_strangles:
+            self.set_spot(self.spot)
+
+    def set_spot(self, spot: int) -> None:
+        """The premium is P * n. It is at most the margin, so no pair costs more than its legs."""
+        self.spot = spot
+        self.exchange_premium = min(self.unit_premium() * self.size, self.exchange_required)
+        self.premium = self.product.with_add_on(self.exchange_premium)
+
+    def unit_premium(self) -> int:
+        """P, for which ITM stands in as it does in the margin formula."""
+        if not self.spot or (self.mark and not self.product.floors_mark):
+            return self.mark
+        money = in_the_money(self.terms.kind == "call", strike=self.terms.strike, spot=self.spot)
+        return max(self.mark, money)
 
 
 class LedgerPosition:
@@ -72,7 +105,7 @@ class LedgerPosition:
         self.series = series
         self.quantity = 0
         self.cost = 0  # a future's sum of quantity x price since it last settled
-        self.charged = 0  # contracts that need margin
+        self.charged = 0  # contracts that need margin, before any offset
         self.slot = 0  # in the series' holders
         self.loss_trigger: Trigger | None = None
 
@@ -90,8 +123,34 @@ class LedgerPosition:
         return self.quantity if self.series.is_future else 0
 
 
+class Pair:
+    """`count` contracts of each of two positions, which offset each other.
+
+    `low` has the lower strike, and is a strangle's put. The margins are for one pair.
+    """
+
+    def __init__(self, kind: str, low: LedgerPosition, high: LedgerPosition, count: int) -> None:
+        self.kind = kind
+        self.low = low
+        self.high = high
+        self.count = count
+        self.exchange_required = 0
+        self.required = 0
+        self.minimum = 0
+
+    def charge(self, *, required: int, exchange_required: int) -> None:
+        self.exchange_required = exchange_required
+        self.required = required
+        self.minimum = self.low.series.product.minimum_of(required)
+
+    def shorts(self) -> list[LedgerPosition]:
+        if self.kind == "strangle":
+            return [self.low, self.high]
+        return [self.low if self.low.charged else self.high]
+
+
 class LedgerAccount:
-    """`equity`, `required` and `minimum` are as last measured; `status` is always current.
+    """`equity`, `required`, `minimum` and `pairs` are as last measured; `status` is always current.
 
     The narrow fields go last, so that the compiled object has no padding between them.
     """
@@ -106,6 +165,7 @@ class LedgerAccount:
         self.call: CallRow | None = None
         self.cured: tuple[CallRow, ...] | None = None
         self.alerted: dict[str, tuple[int, int]] | None = None
+        self.pairs: list[Pair] | None = None  # never empty
         self.status: Status = "ok"
         self.equity = 0
         self.required = 0

@@ -21,6 +21,9 @@ class Quotes(BaseTable):
             store, "products", ProductTerms, for_queries=True, after_load=self._restore_products
         )
         self.prices: Table[int] = Table(store, "prices", int, for_queries=True)  # of underlyings
+        # By series: the price at which an expired leg of a strangle stays, as its margin does.
+        self._last_spots: Table[int] = Table(store, "last_spots", int, for_queries=True)
+        self._follow_spot: dict[str, dict[int, LedgerSeries]] = {}  # open legs, by underlying
         super().__init__(store, "series", for_queries=True)
 
     def set_product(self, terms: ProductTerms) -> list[LedgerSeries]:
@@ -34,6 +37,7 @@ class Quotes(BaseTable):
         affected = [one for one in self.series.values() if one.terms.product == terms.name]
         for series in affected:
             series.set_terms(series.terms, product)
+            self._find_spot(series)
         return affected
 
     def set_series(self, terms: SeriesTerms) -> LedgerSeries:
@@ -41,7 +45,9 @@ class Quotes(BaseTable):
         if series is None:
             series = self.series[terms.id] = LedgerSeries(terms, product)
         else:
+            self._stop_following(series)
             series.set_terms(terms, product)
+        self._find_spot(series)
         self._save(series)
         return series
 
@@ -49,9 +55,46 @@ class Quotes(BaseTable):
         series.quote(required=required, mark=mark)
         self._save(series)
 
+    def set_price(self, underlying: str, price: int) -> list[LedgerSeries]:
+        """Returns the series whose premium it moved."""
+        self.prices.put(underlying, price)
+        moved: list[LedgerSeries] = []
+        if underlying in self._follow_spot:
+            for series in self._follow_spot[underlying].values():
+                premium = series.premium
+                series.set_spot(price)
+                if series.premium != premium:
+                    moved.append(series)
+        return moved
+
     def remove(self, id: int) -> None:
-        del self.series[id]
+        self._stop_following(self.series.pop(id))
+        self._last_spots.delete(str(id))
         self._changed[id] = None
+
+    def _find_spot(self, series: LedgerSeries) -> None:
+        """Call after a change to its terms, or to its product's."""
+        key, underlying = str(series.id), series.terms.underlying
+        self._stop_following(series)
+        if not series.expired:
+            self._last_spots.delete(key)
+        if not series.has_strangles:
+            return
+        spot = self.prices.rows.get(underlying, 0)
+        if not series.expired:
+            self._follow_spot.setdefault(underlying, {})[series.id] = series
+        elif key in self._last_spots.rows:
+            spot = self._last_spots.rows[key]
+        else:
+            self._last_spots.put(key, spot)
+        series.set_spot(spot)
+
+    def _stop_following(self, series: LedgerSeries) -> None:
+        underlying = series.terms.underlying
+        if underlying in self._follow_spot:
+            self._follow_spot[underlying].pop(series.id, None)
+            if not self._follow_spot[underlying]:
+                del self._follow_spot[underlying]
 
     def _save(self, series: LedgerSeries) -> None:
         if not series.to_save:
@@ -68,6 +111,7 @@ class Quotes(BaseTable):
             series = LedgerSeries(row.terms, self.products[row.terms.product])
             series.quote(required=row.required, mark=row.mark)
             self.series[series.id] = series
+            self._find_spot(series)
         yield
 
     def take_changes(self) -> dict[str, object]:
@@ -87,7 +131,7 @@ class Quotes(BaseTable):
 
 
 def _margin_terms(terms: ProductTerms) -> object:
-    return terms.covered_calls, terms.minimum, terms.add_on, terms.larger_side_only
+    return terms.covered_calls, terms.minimum, terms.add_on, terms.larger_side_only, terms.offsets
 
 
 def _row(series: LedgerSeries) -> QuoteRow:

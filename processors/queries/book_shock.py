@@ -147,5 +147,6 @@ def _discard(ledger: Ledger) -> None:
     """Break its cycles: the daemon collects garbage rarely, and stands still while it does."""
     for account in ledger.accounts.by_index:
         account.positions.clear()
+        account.pairs = None
     for series in ledger.quotes.series.values():
         series.holders.clear()

@@ -4,12 +4,16 @@ A future moves equity in a straight line, so its price is one division. An under
 margin, in steps, and up for some shorts while down for others, so bisection could pass over the
 first price that calls. But margin never falls when `base` or ITM rises. The largest of each over
 a range of prices bound the margin there, and a range whose bound does not call is ruled out whole.
+
+A strangle can fall when a leg's margin rises, by the legs' changing places. Its bound is the
+dearer of the two ways round, leaving out a way that the range does not allow.
 """
 
 from typing import Final
 
 from processors.ledger.account_margin import measure, scratch_copy
-from processors.ledger.model import LedgerAccount, LedgerPosition
+from processors.ledger.model import LedgerAccount, LedgerPosition, Pair
+from processors.ledger.offsets import pair_up
 from processors.margin import in_the_money
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series, Underlying
@@ -84,8 +88,15 @@ class _Trial:
             series = listings.by_id[position.series.id]
             is_open_option = not series.is_future and not series.expired
             if position.charged and is_open_option and series.underlying is underlying:
-                position.series = requoted(position.series, required=series.required)
+                position.series = requoted(
+                    position.series, required=series.required, mark=series.mark
+                )
                 self._shorts.append((position, series))
+        self._series = dict(self._shorts)
+        self._pairs = pair_up(self._account)
+        self._strangles = [
+            pair for pair in self._pairs if pair.kind == "strangle" and pair.low in self._series
+        ]
 
     def first(self, low: int, high: int, rising: bool) -> Work[tuple[int | None, bool]]:
         """The lowest or the highest price in the range that calls, and whether that is certain."""
@@ -109,15 +120,48 @@ class _Trial:
     def _may_call(self, low: int, high: int) -> bool:
         """Exact for a single price."""
         for position, series in self._shorts:
+            position.series.spot = high if series.is_call else low  # where its ITM is largest
             position.series.quote(required=_most_required(series, low, high), mark=series.mark)
-        measure(self._account)
+        for pair in self._strangles:
+            self._charge_most(pair, low, high)
+        measure(self._account, self._pairs)
         return self._account.equity < self._account.minimum
+
+    def _charge_most(self, pair: Pair, low: int, high: int) -> None:
+        """Its legs must be quoted at their most."""
+        ways = [
+            (larger.series, other.series)
+            for larger, other in ((pair.low, pair.high), (pair.high, pair.low))
+            if larger.series.exchange_required >= _least_required(self._series[other], low, high)
+        ]
+        pair.charge(
+            required=max(larger.required + other.premium for larger, other in ways),
+            exchange_required=max(a.exchange_required + b.exchange_premium for a, b in ways),
+        )
+
+
+def _is_fixed(series: Series) -> bool:
+    """Its margin is the exchange's own figure, or it has no rate."""
+    return series.official_margin() is not None or not series.formula.is_known
 
 
 def _most_required(series: Series, low: int, high: int) -> int:
-    formula, is_call, strike = series.product.formula, series.is_call, series.strike
+    if _is_fixed(series):
+        return series.required
+    formula, is_call, strike = series.formula, series.is_call, series.strike
     # Each branch is straight on either side of the strike, so it peaks there or at an end.
     corners = (low, high, strike) if low < strike < high else (low, high)
     base = max([max(formula.branches(is_call, strike=strike, spot=spot)) for spot in corners])
     itm = max(in_the_money(is_call, strike=strike, spot=high if is_call else low), 0)
+    return formula.from_base(base * series.size, size=series.size, itm=itm, mark=series.mark)[1]
+
+
+def _least_required(series: Series, low: int, high: int) -> int:
+    if _is_fixed(series):
+        return series.required
+    formula, is_call, strike = series.formula, series.is_call, series.strike
+    # Neither branch dips between two prices, so each is least at an end.
+    at_low, at_high = (formula.branches(is_call, strike=strike, spot=spot) for spot in (low, high))
+    base = max(map(min, at_low, at_high))
+    itm = max(in_the_money(is_call, strike=strike, spot=low if is_call else high), 0)
     return formula.from_base(base * series.size, size=series.size, itm=itm, mark=series.mark)[1]

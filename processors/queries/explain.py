@@ -2,17 +2,17 @@
 
 from msgspec.structs import asdict
 
-from processors.ledger.account_margin import measure, reductions
+from processors.ledger.account_margin import Reduction, measure, reductions
 from processors.ledger.calls import amount_to_cure, call_id
-from processors.ledger.model import LedgerAccount, LedgerPosition
+from processors.ledger.model import LedgerAccount, LedgerPosition, Pair
 from processors.market.state.model import Series
 from processors.market.state.state import State
 from processors.market.state.underlyings import Underlyings
 from processors.queries.call_prices import call_prices
 from processors.queries.scratch import load_ledger, load_market
 from processors.queries.snapshot import Snapshot, Work
-from processors.queries.workings import working
-from schemas.queries import Explanation, Holding, Line, OpenCall, Relief, Statement
+from processors.queries.workings import pair_formula, working
+from schemas.queries import Explanation, Holding, Line, OffsetPair, OpenCall, Relief, Statement
 from schemas.times import iso
 
 
@@ -40,10 +40,7 @@ def statement_of(account: LedgerAccount, market: State) -> Work[Statement]:
         estimated=account.estimated,
         call=_open_call(account),
         positions=lines,
-        reliefs=[
-            Relief(kind=one.kind, required=-one.required, minimum=-one.minimum)
-            for one in reductions(account)
-        ],
+        reliefs=[_relief(one) for one in reductions(account)],
         holdings=_holdings(account, market.underlyings),
         call_prices=(yield from call_prices(account, market.listings)),
     )
@@ -79,6 +76,26 @@ def _line(position: LedgerPosition, series: Series) -> Line:
         gain=position.gain() if quote.is_future else 0,
         estimated=quote.estimated,
         in_delivery=quote.expired,
+    )
+
+
+def _relief(reduction: Reduction) -> Relief:
+    return Relief(
+        kind=reduction.kind,
+        required=-reduction.required,
+        minimum=-reduction.minimum,
+        offset=None if reduction.pair is None else _offset(reduction.pair),
+    )
+
+
+def _offset(pair: Pair) -> OffsetPair:
+    return OffsetPair(
+        legs=[pair.low.series.symbol, pair.high.series.symbol],
+        pairs=pair.count,
+        formula=pair_formula(pair),
+        exchange_required_each=pair.exchange_required,
+        required_each=pair.required,
+        minimum_each=pair.minimum,
     )
 
 

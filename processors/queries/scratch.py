@@ -107,8 +107,9 @@ def _load_tapes(state: State, pages: dict[str, bytes], keys: set[str]) -> Work[N
         yield
 
 
-def requoted(series: LedgerSeries, *, required: int) -> LedgerSeries:
-    """A twin of a ledger's series, with another figure for the exchange's margin."""
+def requoted(series: LedgerSeries, *, required: int, mark: int) -> LedgerSeries:
+    """A twin of a ledger's series, with other figures for the exchange's margin and the mark."""
     twin = LedgerSeries(series.terms, series.product)
-    twin.quote(required=required, mark=series.mark)
+    twin.spot = series.spot
+    twin.quote(required=required, mark=mark)
     return twin

@@ -63,9 +63,8 @@ def _initial_margin(
             premium = sale.price * series.size
             if not series.product.formula.is_tse:
                 premium, unpaid = 0, unpaid + premium * sale.quantity
-            lot = LedgerPosition(
-                trial, requoted(position.series, required=series.initial + premium)
-            )
+            twin = requoted(position.series, required=series.initial + premium, mark=sale.price)
+            lot = LedgerPosition(trial, twin)
             lot.charged = min(opened, sale.quantity)
             lot.quantity = -lot.charged
             trial.positions.append(lot)

@@ -3,6 +3,8 @@
 from fractions import Fraction
 from typing import NamedTuple
 
+from processors.ledger.model import Pair
+from processors.ledger.offsets import larger_first
 from processors.margin import in_the_money
 from processors.market.state.model import Series
 from schemas.numbers import four_decimals, round_half_up
@@ -60,6 +62,19 @@ def _of_short_option(series: Series) -> Working:
     branch: Branch = "underlying" if branches[0] >= branches[1] else "floor"
     text += f"{required} = {series.required:,}"
     return Working(branch, text, underlying_branch=first, floor_branch=second, base=base)
+
+
+def pair_formula(pair: Pair) -> str:
+    if pair.kind != "strangle":
+        return "a debit spread needs no margin"
+    put, call = pair.low.series, pair.high.series
+    _, other = larger_first(put, call)
+    price = other.unit_premium()
+    premium = f"{'P' if price and price == other.mark else 'ITM'} {price:,} x {other.size:,}"
+    if price * other.size > other.exchange_premium:
+        premium = f"min({premium}, {other.exchange_required:,})"
+    larger = f"max(put {put.exchange_required:,}, call {call.exchange_required:,})"
+    return f"{larger} + {other.terms.kind}'s {premium} = {pair.exchange_required:,}"
 
 
 def _share(share: Fraction) -> str:

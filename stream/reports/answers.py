@@ -9,8 +9,10 @@ from schemas.queries import (
     CallPrice,
     Explanation,
     Line,
+    OffsetPair,
     Outcome,
     PriceEvent,
+    Relief,
     ScenarioEvent,
     Statement,
     TradeEvent,
@@ -22,6 +24,8 @@ _BRANCHES = {"underlying": "A x S - OTM", "floor": "floor", "mean": "mean price"
 _RELIEFS = {
     "strike_value_cap": "less: cap at strike value",
     "larger_side_only": "less: smaller side",
+    "strangle": "less: strangles",
+    "debit_spread": "less: debit spreads",
 }
 
 
@@ -49,21 +53,30 @@ def _explanation(out: Console, account: Explanation) -> None:
     _standing(out, account)
     print_table(out, "Figures", ["", ">Rials"], list(_figures(account).items()))
     _positions(out, "Positions", account)
+    _offsets(out, "Offsets", account)
     workings = [line for line in account.positions if line.charged]
     if workings:
         out.print()
         out.print(text("Margin per contract", "bold"))
     for line in workings:
-        add_on = line.required_each - line.exchange_required_each
-        steps = line.formula.split("; ") + [f"plus the brokerage's add-on of {add_on:,}"] * bool(
-            add_on
-        )
-        out.print(text(line.symbol))
-        for step in steps:
-            out.print(text(f"  {step}"))
+        _working(out, text(line.symbol), line)
+    strangles = [one.offset for one in account.reliefs if one.offset and one.kind == "strangle"]
+    if strangles:
+        out.print()
+        out.print(text("Margin per strangle", "bold"))
+    for pair in strangles:
+        _working(out, text(" with ").join(map(text, pair.legs)), pair)
     holdings: list[list[Cell]] = [[h.underlying, h.quantity, h.used] for h in account.holdings]
     print_table(out, "Cover, in units", ["Underlying", ">Pledged", ">Used"], holdings)
     _call_prices(out, account)
+
+
+def _working(out: Console, title: Text, margin: Line | OffsetPair) -> None:
+    out.print(title)
+    for step in margin.formula.split("; "):
+        out.print(text(f"  {step}"))
+    if add_on := margin.required_each - margin.exchange_required_each:
+        out.print(text(f"  plus the brokerage's add-on of {add_on:,}"))
 
 
 def _standing(out: Console, account: Statement) -> None:
@@ -101,7 +114,7 @@ def _positions(out: Console, title: str, account: Statement) -> None:
         for line in account.positions
     ]
     gap: list[Cell] = [None] * 5
-    for relief in account.reliefs:
+    for relief in _offsets_joined(account.reliefs):
         name = _RELIEFS.get(relief.kind, relief.kind)
         rows.append([name, *gap, relief.required, relief.minimum, None])
     if len(rows) > 1:
@@ -109,6 +122,33 @@ def _positions(out: Console, title: str, account: Statement) -> None:
         rows.append([text("Total", "bold"), *gap, *totals, None])
     headers = "Symbol >Quantity >Covered >Mark >Underlying >Gain >Required >Minimum Branch"
     print_table(out, title, headers.split(), rows)
+
+
+def _offsets_joined(reliefs: list[Relief]) -> list[Relief]:
+    """One for each kind of offset, and the others as they are."""
+    joined: dict[str, Relief] = {}
+    for relief in [one for one in reliefs if one.offset]:
+        total = joined.setdefault(relief.kind, Relief(kind=relief.kind, required=0, minimum=0))
+        total.required += relief.required
+        total.minimum += relief.minimum
+    return [*joined.values(), *(one for one in reliefs if not one.offset)]
+
+
+def _offsets(out: Console, title: str, account: Statement) -> None:
+    rows: list[list[Cell]] = [
+        [
+            relief.kind.replace("_", " "),
+            *pair.legs,
+            pair.pairs,
+            pair.required_each,
+            pair.pairs * pair.required_each,
+            -relief.required,
+        ]
+        for relief in account.reliefs
+        if (pair := relief.offset)
+    ]
+    headers = ["Kind", "Lower strike", "Higher strike", ">Pairs", ">Each", ">Required", ">Saved"]
+    print_table(out, title, headers, rows)
 
 
 def _note(line: Line) -> str:
@@ -157,6 +197,7 @@ def _account_outcome(out: Console, outcome: AccountOutcome) -> None:
         rows.append([name, old[name], figure, f"{figure - old[name]:+,}" * (figure != old[name])])
     print_table(out, "In rials", ["", ">Before", ">After", ">Change"], rows)
     _positions(out, "Positions after", after)
+    _offsets(out, "Offsets after", after)
     _call_prices(out, after)
     out.print()
     if outcome.meets_initial:

@@ -39,28 +39,35 @@ def seeds(quick):
 class Scenario:
     """`steps` holds each event with the model's facts, margins and rates after it."""
 
+    series = SERIES
+
     def __init__(self, seed, length=200):
         self.random = random.Random(seed)
-        optional = seed % 3 == 2
-        self.model = Model(Fraction(1, 2), True) if optional else Model()
-        extra = 'broker_add_on = "50%"\nlarger_side_only = true\n'
-        self.toml = "".join(f"[products.{p}]\n{extra}" for p in PRODUCTS) if optional else ""
+        self.choose_terms(seed)
         self.now = rules.at(STARTS[seed % len(STARTS)], 8)
         self.end = self.now + timedelta(days=9 if seed % len(STARTS) == 0 else 6)
         self.steps, self.reached, self.trades, self.deposits = [], set(), [], []
-        for symbol, product, underlying, right, strike, size, _ in SERIES:
+        for symbol, product, underlying, right, strike, size, _ in self.series:
             fields = {"underlying": underlying, "right": right, "strike": strike, "size": size}
             self.send("instrument", symbol=symbol, product=product, expiry="2030-01-01", **fields)
         self.send("holding", account="A", underlying="saffron", quantity=250)
         self.send("position", account="A", symbol="SC", quantity=-3)
-        makers = [self.trade] * 9 + [self.price] * 4 + [self.threshold] * 4
-        makers += [self.again, self.again, self.cancel, self.holding, self.position, self.other]
-        makers += [self.mark, self.mark, self.statement, self.reversal, self.decision]
         while len(self.steps) < length and self.now < self.end:
             self.move_on()
-            self.random.choice(makers)()
+            self.random.choice(self.makers())()
         self.send("clock", time=(self.now + timedelta(days=1)).isoformat())
         self.events = [step[0] for step in self.steps]
+
+    def choose_terms(self, seed):
+        optional = seed % 3 == 2
+        self.model = Model(Fraction(1, 2), True) if optional else Model()
+        extra = 'broker_add_on = "50%"\nlarger_side_only = true\n'
+        self.toml = "".join(f"[products.{p}]\n{extra}" for p in PRODUCTS) if optional else ""
+
+    def makers(self):
+        makers = [self.trade] * 9 + [self.price] * 4 + [self.threshold] * 4
+        makers += [self.again, self.again, self.cancel, self.holding, self.position, self.other]
+        return [*makers, self.mark, self.mark, self.statement, self.reversal, self.decision]
 
     def move_on(self):
         roll = self.random.random()
@@ -127,7 +134,7 @@ class Scenario:
         return self.random.choice(ACCOUNTS)
 
     def trade(self):
-        symbol, *_, price = self.random.choice(SERIES + SERIES[:2])
+        symbol, *_, price = self.random.choice(self.series + self.series[:2])
         sides = {side: self.random.choice([*ACCOUNTS, None, None]) for side in ("buyer", "seller")}
         event = self.send(
             "trade",
@@ -180,7 +187,7 @@ class Scenario:
         self.send("price", underlying=underlying, price=price, close=close)
 
     def mark(self):
-        symbol, *_, price = self.random.choice(SERIES + SERIES[:2])
+        symbol, *_, price = self.random.choice(self.series + self.series[:2])
         volume = self.random.choice([None, 2, 5, 500])
         self.send("mark", symbol=symbol, price=self.near(price), volume=volume)
         series = self.model.series[symbol]
@@ -197,7 +204,7 @@ class Scenario:
         ):
             return
         held = (account.positions() if account else {}) | {
-            self.random.choice(SERIES)[0]: self.random.randint(-4, 4)
+            self.random.choice(self.series)[0]: self.random.randint(-4, 4)
         }
         parts = {
             "cash": self.random.randrange(90_000_000),
@@ -243,14 +250,14 @@ class Scenario:
         self.send("holding", account=self.account(), underlying=underlying, quantity=units)
 
     def position(self):
-        symbol, *_, price = self.random.choice(SERIES)
+        symbol, *_, price = self.random.choice(self.series)
         price = self.random.choice([None, self.near(price)])
         quantity = self.random.randint(-4, 4)
         self.send("position", account=self.account(), symbol=symbol, quantity=quantity, price=price)
 
     def other(self):
         roll = self.random.random()
-        symbol, *_, price = self.random.choice(SERIES + SERIES[:2])
+        symbol, *_, price = self.random.choice(self.series + self.series[:2])
         if roll < 0.5:
             self.send("official_price", symbol=symbol, price=self.near(price))
         elif roll < 0.8:

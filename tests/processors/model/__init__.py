@@ -11,6 +11,7 @@ input for an expiry or a capital increase must come in the order of its times.
     prices.py     marks, daily prices and the margin of one contract
     accounts.py   an account, played again from its history
     margins.py    an account's equity and margin
+    offsets.py    which options are paired
     calls.py      margin calls, and the desk's decisions
     expiry.py     obligations
 """

@@ -23,9 +23,9 @@ INSTANT = timedelta(microseconds=1)
 class Book:
     """The accounts, and what the passing of time does to them."""
 
-    def __init__(self, add_on=0, larger_side_only=False):
+    def __init__(self, add_on=0, larger_side_only=False, offsets=()):
         self.clock, self.prices = None, Prices()
-        self.margins = Margins(self.prices, add_on, larger_side_only)
+        self.margins = Margins(self.prices, add_on, larger_side_only, offsets)
         self.series, self.accounts, self.calls = self.prices.series, {}, {}
         self.settlements, self.expiries, self.obligations = [], {}, {}
         self.out = []
@@ -126,6 +126,7 @@ class Book:
                     account.covers[series.symbol] = covered.get(series.symbol, 0)
         if is_last:
             series.last_rate = self.rate(series)
+            series.last_spot = self.prices.spot(series.underlying)
         if is_last or series.product == FUTURE:
             self.settlements.append(Settlement(now, series, price, is_last))
             for account in self.accounts.values():

@@ -37,6 +37,7 @@ class Series:
     first_trade: int | None = None
     opening: tuple = (None, None)  # the first opening price, and whose it was
     last_rate: tuple | None = None  # once it has expired
+    last_spot: int | None = None
 
     @property
     def last_settle(self):
@@ -148,6 +149,12 @@ class Prices:
         else:
             initial, required = step_up(base, 10**5), rounded(base + max(p, itm) * n)
         return initial, required, minimum_of(required), not spot or mark is None
+
+    def premium(self, series, now):
+        """P * n, for a leg of a strangle. It is never more than the leg's own margin."""
+        spot = series.last_spot if series.last_rate else self.spot(series.underlying)
+        p = series.price() or max(series.in_the_money(spot or series.strike), 0)
+        return min(p * series.size, self.rate(series, now)[1])
 
 
 def formula(prices):
