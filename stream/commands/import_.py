@@ -15,7 +15,7 @@ from stream.files import options as flags
 def command(
     file: Annotated[
         str,
-        typer.Argument(metavar="FILE", help="A trade list, option chain, market watch or board."),
+        typer.Argument(metavar="FILE", help="A trade list, chain, watch, board or daily report."),
     ],
     date: flags.Date = None,
     symbol: flags.Symbol = None,
@@ -43,11 +43,11 @@ def command(
     )
     written: Counter[object] = Counter()
     with open_notes([file], prints_meanwhile=True) as notes, ExitStack() as stack:
-        context = ImportContext(configure(config).rulebook, options, notes, read_prices(prices))
-        for found in recognise(file, context, stack):
-            for event in events_of(found, context):
-                written[event["type"]] += 1
-                sys.stdout.buffer.write(encode(event) + b"\n")
+        rulebook = configure(config).rulebook
+        context = ImportContext(rulebook, options, notes, read_prices(prices), is_file=True)
+        for event in events_of(recognise(file, context, stack), context):
+            written[event["type"]] += 1
+            sys.stdout.buffer.write(encode(event) + b"\n")
     sys.stdout.buffer.flush()
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in written.items())
     refused = f" Rows refused: {context.refused:,}." if context.refused else ""

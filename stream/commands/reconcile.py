@@ -38,7 +38,8 @@ def command(
         encoding=encoding, sheet=sheet, date=date, columns=columns, date_order=date_order
     )
     with open_notes([file]) as notes, ExitStack() as stack:
-        context = ImportContext(configure(config).rulebook, options, notes, read_prices(prices))
+        rulebook = configure(config).rulebook
+        context = ImportContext(rulebook, options, notes, read_prices(prices), is_file=True)
         comparisons = reconcile(recognise(file, context, stack), context)
     if as_json:
         reconciled.print_json(comparisons)
@@ -47,5 +48,5 @@ def command(
     if all(one.skipped for one in comparisons):
         why = f": {comparisons[-1].skipped}" if comparisons else ""
         raise SetupError(f"no series of {file} could be compared{why}")
-    differs = any(one.differences() for one in comparisons)
+    differs = any(one.differs or one.is_contradicted for one in comparisons)
     raise typer.Exit(REFUSED if differs or context.refused else 0)

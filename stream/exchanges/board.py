@@ -1,28 +1,38 @@
-"""IME's live board: frames of messages, each of which restates some rows of one market."""
+"""IME's live board: the latest of each row, from messages that restate some rows of one market."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from schemas import limits
 from schemas.events import Right
 from schemas.numbers import round_half_up
-from schemas.refusal import Refusal, SetupError
+from schemas.refusal import Refusal
+from schemas.terms import Terms
 from schemas.text import fold, spelling
-from schemas.times import day_of, parse_time
+from schemas.times import at, day_of, parse_time
 from stream.exchanges.context import ImportContext
-from stream.exchanges.formats import RecognisedPart
 from stream.exchanges.products import COMMODITIES, product_of
 from stream.exchanges.quotes import FieldReader, PublishedQuote
 from stream.files import cells
 
-Rows = list[dict[str, object]]
+FUTURES, OPTIONS = "updateFutureMarketsInfo", "updateMarketsInfo"
+CERTIFICATES, FUNDS = "updateCDCMarketsInfo", "updateSandoqMarketsInfo"
+WAREHOUSE_CERTIFICATES = "updateGavahiMarketsInfo"  # one series for each warehouse and crop
+CLOCK = "updateFutureDateTime"
 _SIDES: tuple[tuple[str, Right], ...] = (("Call", "call"), ("Put", "put"))
-_FUTURES, _OPTIONS = "updateFutureMarketsInfo", "updateMarketsInfo"
-_CERTIFICATES, _FUNDS = "updateGavahiMarketsInfo", "updateSandoqMarketsInfo"
-_CLOCK = "updateFutureDateTime"
 _FROM_FIRST_DIGIT = re.compile(r"\d.*")
+_NIGHT_MINUTES = 6 * 60  # rows are restamped at 01:00, and nothing has traded by this time
+
+
+@dataclass(frozen=True)
+class Spot:
+    """An underlying's prices. 0 means that the board has none."""
+
+    running: int = 0  # the day's close so far, or a certificate's last trade until it has settled
+    last: int = 0  # the day's last trade
+    previous: int = 0  # the close of the day before, on which the board's margins rest
 
 
 @dataclass
@@ -34,107 +44,93 @@ class ImeBoard:
     quotes: dict[str, tuple[str, PublishedQuote]] = field(
         default_factory=dict
     )  # with where each stood
-    certificates: dict[str, tuple[str, int, int]] = field(default_factory=dict)
-    funds: dict[str, tuple[int, int]] = field(default_factory=dict)  # today's close, yesterday's
+    spots: dict[str, Spot] = field(default_factory=dict)  # of funds and certificates
+    warehoused: dict[str, tuple[str, int, int]] = field(default_factory=dict)  # name, close, volume
 
-    def spot(self, underlying: str, prefix: str) -> int:
-        """A fund's running close, or the volume-weighted mean of the certificates' closes."""
-        if fold(underlying) in self.funds:
-            return self.funds[fold(underlying)][0]
-        commodity = COMMODITIES.get(prefix.upper())
-        if commodity is None or not commodity.words:
-            return 0
+    def spot(self, terms: Terms) -> Spot:
+        """The row of a product's underlying, or else the mean of its warehouses' closes."""
+        for code in (terms.underlying, *terms.underlying_codes):
+            if fold(code) in self.spots:
+                return self.spots[fold(code)]
+        commodity = COMMODITIES.get(terms.symbol_prefix.upper())
+        if commodity is None:
+            return Spot()
         traded = [
             (close, volume)
-            for name, close, volume in self.certificates.values()
+            for name, close, volume in self.warehoused.values()
             if close and all(word in name for word in commodity.words)
         ]
         volume = sum(volume for _, volume in traded)
         value = sum(close * volume for close, volume in traded) * commodity.certificates
-        return round_half_up(value, volume) if volume else 0
+        return Spot(round_half_up(value, volume) if volume else 0)
+
+    def apply(self, method: str, rows: object, context: ImportContext, place: str) -> None:
+        """Take one message. A row that is refused is reported, and what it had before stays."""
+        for data in objects_in(rows):
+            self.take(method, FieldReader.of_object(data), context, place)
+
+    def take(self, method: str, row: FieldReader, context: ImportContext, place: str) -> None:
+        if method == FUTURES and row.words("Expired").lower() not in ("true", "1"):
+            with context.row(f"{place}, future {row.words('ContractCode')}"):
+                self._add(place, _future(row, self.day, context))
+        elif method == OPTIONS:
+            for side, right in _SIDES:
+                code = f"{side}ContractCode"
+                with context.row(f"{place}, option {row.words(code)}".rstrip()):
+                    context.expect(row, code)
+                    if row.has(code):
+                        self._add(place, _option(row, side, right, self.day, context))
+        elif method == CERTIFICATES:
+            with context.row(f"{place}, {row.words('ContractCode')}"):
+                code = fold(row.text("ContractCode", needed=True))
+                self.spots[code] = _certificate(row, self.day, context)
+        elif method in (FUNDS, WAREHOUSE_CERTIFICATES):
+            with context.row(f"{place}, {row.words('Symbol')}"):
+                self._add_listed(method, row, context)
+
+    def _add(self, place: str, quote: PublishedQuote) -> None:
+        self.quotes[fold(quote.symbol)] = f"{place}, {quote.symbol}", quote
+
+    def _add_listed(self, method: str, row: FieldReader, context: ImportContext) -> None:
+        row.require("FinalPrice")
+        symbol, close = fold(row.text("Symbol", needed=True)), row.whole("FinalPrice")
+        if method == FUNDS:
+            context.expect(row, "LastPrice", "YesterdayPrice")
+            self.spots[symbol] = Spot(close, row.whole("LastPrice"), row.whole("YesterdayPrice"))
+            return
+        if row.lacks("Name"):
+            raise Refusal("missing_field", '"Name": is missing, and it says what the goods are')
+        context.expect(row, "Volume")
+        self.warehoused[symbol] = fold(row.words("Name")), close, row.whole("Volume")
 
 
-def read_board(found: RecognisedPart, context: ImportContext) -> Iterator[ImeBoard]:
-    """The day's board after each frame. It is the same object until the day changes."""
-    board: ImeBoard | None = None
-    waiting: list[tuple[str, str, Rows]] = []  # until some frame gives the date
-    for place, frame in found.objects(context):
-        messages = list(_messages(frame))
-        waiting += [(place, name, _rows(body)) for name, body in messages if _rows(body)]
-        time = max((time for name, body in messages for time in _times(name, body)), default=0)
-        if time and (board is None or day_of(time) > board.day):
-            board = ImeBoard(day_of(time))
-        if board is not None and waiting:
-            board.time = max(board.time, time)
-            yield _update(board, waiting, context)
-    if waiting:
-        if context.options.date is None:
-            raise SetupError(f"no frame of {found.part.name} has a date; give --date")
-        yield _update(
-            ImeBoard(day_of(context.options.date), context.options.date), waiting, context
-        )
-    elif board is None:
-        raise SetupError(f"no frame of {found.part.name} has any row of IME's board")
-
-
-def _messages(frame: dict[str, object]) -> Iterator[tuple[str, object]]:
-    for message in _rows(frame.get("M")):
-        arguments = message.get("A")
-        if isinstance(arguments, list) and arguments:
-            yield str(message.get("M")), arguments[0]
-
-
-def _rows(body: object) -> Rows:
+def objects_in(body: object) -> list[Mapping[str, object]]:
     return [row for row in body if isinstance(row, dict)] if isinstance(body, list) else []
 
 
-def _times(name: str, body: object) -> Iterator[int]:
-    stamps = [row.get("LastUpdate") for row in _rows(body) if name in (_FUTURES, _OPTIONS)]
-    if name == _CLOCK and (
+def time_of(method: str, body: object) -> int:
+    """The latest time that a message gives, or 0."""
+    if method == CLOCK and (
         match := _FROM_FIRST_DIGIT.search(spelling(str(body)).replace("–", "-"))
     ):
-        stamps.append(cells.date(match[0], None))  # after the day of the week
-    for stamp in stamps:
-        with suppress(Refusal):  # a row that was never updated has the year 1
-            yield parse_time(stamp)
+        with suppress(Refusal):
+            return parse_time(cells.date(match[0], None))  # after the day of the week
+    return last_update(method, map(FieldReader.of_object, objects_in(body)))
 
 
-def _update(
-    board: ImeBoard, waiting: list[tuple[str, str, Rows]], context: ImportContext
-) -> ImeBoard:
-    for place, name, rows in waiting:
-        for data in rows:
-            row = FieldReader.of_object(data)
-            if name == _FUTURES and data.get("Expired") is not True:
-                with context.row(f"{place}, future {data.get('ContractCode')}"):
-                    _add(board, place, _future(row, board.day, context))
-            for side, right in _SIDES if name == _OPTIONS else ():
-                if code := data.get(f"{side}ContractCode"):
-                    with context.row(f"{place}, option {code}"):
-                        _add(board, place, _option(row, side, right, board.day, context))
-            if name in (_CERTIFICATES, _FUNDS):
-                with context.row(f"{place}, {data.get('Symbol')}"):
-                    _add_spot(board, name, row, data)
-    waiting.clear()
-    return board
-
-
-def _add(board: ImeBoard, place: str, quote: PublishedQuote) -> None:
-    board.quotes[fold(quote.symbol)] = f"{place}, {quote.symbol}", quote
-
-
-def _add_spot(board: ImeBoard, name: str, row: FieldReader, data: dict[str, object]) -> None:
-    symbol, close = fold(row.text("Symbol", needed=True)), row.whole("FinalPrice")
-    if name == _FUNDS:
-        board.funds[symbol] = close, row.whole("YesterdayPrice")
-    else:
-        if not isinstance(title := data.get("Name"), str):
-            raise Refusal("missing_field", '"Name": is missing, and it says what the goods are')
-        board.certificates[symbol] = fold(title), close, row.whole("Volume")
+def last_update(method: str, rows: Iterable[FieldReader]) -> int:
+    latest = 0
+    for row in rows if method in (FUTURES, OPTIONS, CERTIFICATES) else ():
+        with suppress(Refusal):  # the row is refused when it is taken
+            latest = max(latest, row.stamp("LastUpdate"))
+    return latest
 
 
 def _future(row: FieldReader, day: int, context: ImportContext) -> PublishedQuote:
     symbol = row.text("ContractCode", needed=True)
+    row.require("LastSettlementPrice")
+    context.expect(row, "TodayLiveSettlement", "TradeVolume", "InitialMargin", "MaintenanceMargin")
+    volume = row.whole("TradeVolume") or row.whole("TradesVolume")
     return PublishedQuote(
         symbol,
         product_of(symbol, "future", context.rulebook),
@@ -144,10 +140,10 @@ def _future(row: FieldReader, day: int, context: ImportContext) -> PublishedQuot
         price=row.whole("LastSettlementPrice"),
         price_day=_day(row, "LastSettlementPriceDate"),
         mark=row.rounded("TodayLiveSettlement") or row.whole("LastTradedPrice"),
-        volume=_volume(row, day, "TradeVolume", "TradesVolume"),
+        volume=volume if _shows_trading_of(row, day) else 0,
         open_interest=row.whole("OpenInterests"),
-        initial=row.whole("InitialMargin", most=limits.AMOUNT),
-        minimum=row.whole("MaintenanceMargin", most=limits.AMOUNT),
+        initial=row.rounded("InitialMargin", most=limits.AMOUNT),
+        minimum=row.rounded("MaintenanceMargin", most=limits.AMOUNT),
     )
 
 
@@ -155,8 +151,12 @@ def _option(
     row: FieldReader, side: str, right: Right, day: int, context: ImportContext
 ) -> PublishedQuote:
     symbol = row.text(f"{side}ContractCode", needed=True)
+    row.require(f"{side}LastSettlementPrice")
+    context.expect(row, f"{side}TradesVolume", f"{side}InitialMargin", f"{side}RequiredMargin")
     size = row.whole(f"{side}ContractSize", needed=True, most=limits.SIZE)
-    volume = _volume(row, day, f"{side}TradesVolume")
+    volume = row.whole(f"{side}TradesVolume") if _shows_trading_of(row, day) else 0
+    if volume:
+        context.expect(row, f"{side}LastTradedPrice")
     return PublishedQuote(
         symbol,
         product_of(symbol, "option", context.rulebook),
@@ -169,22 +169,33 @@ def _option(
         mark=_mean_price(row, side, volume * size),
         volume=volume,
         open_interest=row.whole(f"{side}OpenInterests"),
-        initial=row.whole(f"{side}InitialMargin", most=limits.AMOUNT),
-        required=row.whole(f"{side}RequiredMargin", most=limits.AMOUNT),
+        initial=row.rounded(f"{side}InitialMargin", most=limits.AMOUNT),
+        required=row.rounded(f"{side}RequiredMargin", most=limits.AMOUNT),
+        description=row.words(f"{side}ContractDescription"),
+        unit=row.words(f"{side}ContractSizeUnitFaDesc"),
     )
 
 
+def _certificate(row: FieldReader, day: int, context: ImportContext) -> Spot:
+    """Its price is of one certificate, as an option's strike is, whatever its `ContractSize`."""
+    row.require("LastSettlementPrice")
+    context.expect(row, "LastTradedPrice")
+    settled = row.whole("LastSettlementPrice")
+    last = row.whole("LastTradedPrice") if _shows_trading_of(row, day) else 0
+    if _day(row, "LastSettlementPricePersianDate") == day:
+        return Spot(settled or last, last)
+    return Spot(last or settled, last, settled)
+
+
 def _day(row: FieldReader, key: str) -> int:
-    with suppress(Refusal):  # a date that was never set has the year 1
-        return row.day(key)
-    return 0
+    stamp = row.stamp(key)
+    return day_of(stamp) if stamp else 0
 
 
-def _volume(row: FieldReader, day: int, *keys: str) -> int:
-    """The day's contracts. A row that was last updated on an earlier day shows that day's."""
-    if 0 < _day(row, "LastUpdate") < day:
-        return 0
-    return next((volume for key in keys if (volume := row.whole(key))), 0)
+def _shows_trading_of(row: FieldReader, day: int) -> bool:
+    """A row that was last updated on an earlier day, or in the night, has no trades of this one."""
+    updated = row.stamp("LastUpdate")
+    return updated in (0, at(day)) or updated >= at(day, _NIGHT_MINUTES)
 
 
 def _mean_price(row: FieldReader, side: str, units: int) -> int:

@@ -10,6 +10,7 @@ from schemas.parse import parse_symbol
 from schemas.refusal import Refusal, SetupError
 from schemas.terms import Rulebook
 from schemas.text import fold, quoted
+from stream.exchanges.quotes import FieldReader
 from stream.files.notes import Notes
 from stream.files.options import Reading
 
@@ -21,6 +22,15 @@ class ImportContext:
     notes: Notes
     prices: Mapping[str, int]  # from --price, by folded name
     refused: int = 0
+    is_file: bool = False  # a person may have cut columns from it, as nobody does from a reply
+
+    def expect(self, row: FieldReader, *keys: str) -> None:
+        """The exchange always sends these keys, so one that is absent must not pass for a zero."""
+        for key in keys:
+            if not self.is_file:
+                row.require(key)
+            elif row.lacks(key):
+                self.notes.say(f"{quoted(key)} is missing from a row, which is read without it")
 
     @contextmanager
     def row(self, place: str) -> Iterator[None]:
@@ -30,6 +40,9 @@ class ImportContext:
         except Refusal as refusal:
             self.refused += 1
             self.notes.say(f"{place.removesuffix(': ')}: {refusal}")
+
+    def price_given(self, name: str) -> int:
+        return self.prices.get(fold(name), 0)
 
     def check_prices(self, names: set[str]) -> None:
         """A misspelt name must not leave the file's own price in force."""

@@ -8,12 +8,16 @@ from typing import Literal
 
 from schemas.refusal import Refusal, SetupError
 from stream.exchanges.context import ImportContext
+from stream.exchanges.quotes import FieldReader
 from stream.files.headers import Header
 from stream.files.objects import Shapes, as_row, load_large
+from stream.files.published import Published
 from stream.files.rows import SheetRow
 from stream.files.sources import Objects, Sheet, open_file
 
-Format = Literal["board", "market watch", "chain", "margins", "trades"]
+Format = Literal[
+    "frames", "board", "daily report", "option watch", "market text", "chain", "margins", "trades"
+]
 
 
 @dataclass
@@ -41,6 +45,17 @@ class RecognisedPart:
         for place, data in self.objects(context):
             yield place, shapes.header(1, data), as_row(1, data)
 
+    def published_rows(
+        self, context: ImportContext
+    ) -> Iterator[tuple[str, Published | None, FieldReader]]:
+        """Each row under the exchange's own names for its fields, and what kind of row it is."""
+        for place, header, row in self.rows(context):
+            reader = None
+            with context.row(place):
+                reader = FieldReader.of_titles(header, row, context.options.date_order)
+            if reader:
+                yield place, header.published, reader
+
 
 def recognise(path: str, context: ImportContext, stack: ExitStack) -> list[RecognisedPart]:
     """One for each of the file's tables that has any row."""
@@ -64,13 +79,15 @@ def recognise(path: str, context: ImportContext, stack: ExitStack) -> list[Recog
 
 def _of_keys(name: str, data: dict[str, object], context: ImportContext) -> Format | None:
     if "M" in data:
-        return "board"
-    if "lval30_UA" in data:
-        return "market watch"
+        return "frames"
     return _of_columns(Shapes(name, context.options, context.notes.say).header(1, data))
 
 
 def _of_columns(header: Header) -> Format | None:
+    if header.published in ("daily report", "option watch", "market text"):
+        return header.published
+    if header.published:
+        return "board"
     fields = header.columns.keys()
     if "symbol" in fields and fields & {"initial", "required"} and "expiry" not in fields:
         return "margins"

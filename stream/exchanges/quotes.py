@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
+from functools import lru_cache
 from typing import TypeVar
 
 from schemas import limits
@@ -10,14 +11,15 @@ from schemas.events import Right
 from schemas.numbers import parse_whole
 from schemas.parse import parse_symbol
 from schemas.refusal import Refusal
-from schemas.text import quoted
-from schemas.times import parse_day
+from schemas.text import clean, quoted
+from schemas.times import parse_day, parse_time
 from stream.files import cells
 from stream.files.headers import Header
 from stream.files.rows import SheetRow
-from stream.files.vocabulary import choice
+from stream.files.vocabulary import choice, word
 
 T = TypeVar("T")
+_ABSENT = object()
 
 
 @dataclass
@@ -44,42 +46,83 @@ class PublishedQuote:
     initial: int = 0
     required: int = 0
     minimum: int = 0
+    code: str = ""  # TSETMC's `insCode`
+    underlying_last: int = 0  # the underlying's last trade, where `underlying_price` is its close
+    underlying_previous: int = 0  # its close of the day before
+    description: str = ""  # IME's name for the series
+    unit: str = ""  # what its size counts, which may be a certificate's code
+    sizes: tuple[int, int] = (0, 0)  # the least and the most that the value traded allows
 
 
 class FieldReader:
     """Reads the named values of a row. A Refusal names the column or key at fault."""
 
-    def __init__(self, find: Callable[[str], tuple[str, object]], order: str | None = None) -> None:
+    def __init__(
+        self,
+        find: Callable[[str], object],
+        label: Callable[[str], str] = quoted,
+        order: str | None = None,
+    ) -> None:
         self._find = find
+        self._label = label
         self._date_order = order
 
     @classmethod
     def of_object(cls, data: Mapping[str, object]) -> "FieldReader":
-        return cls(lambda key: (quoted(key), data.get(key)))
+        """Its numbers are ints and Decimals, as `load_large` gives them."""
+        return cls(lambda key: data.get(key, _ABSENT))
 
     @classmethod
     def of_row(cls, header: Header, row: SheetRow, date_order: str | None) -> "FieldReader":
-        if row.fault:
-            raise Refusal("invalid_field", row.fault)
+        """By our names for the columns."""
 
-        def find(field: str) -> tuple[str, object]:
+        def find(field: str) -> object:
+            return row.cell(header.use(field)) if field in header.columns else _ABSENT
+
+        def label(field: str) -> str:
             if field not in header.columns:
-                return f"a column for `{field}`", None
-            index = header.use(field)
-            return header.label(index), row.cell(index)
+                return f"a column for `{field}`"
+            return header.label(header.columns[field])
 
-        return cls(find, date_order)
+        _check(row)
+        return cls(find, label, date_order)
+
+    @classmethod
+    def of_titles(cls, header: Header, row: SheetRow, date_order: str | None) -> "FieldReader":
+        """By the exchange's own names for the columns, however they are spelled."""
+        columns = _columns(header)
+
+        def find(key: str) -> object:
+            return row.cell(columns[word(key)]) if word(key) in columns else _ABSENT
+
+        def label(key: str) -> str:
+            return header.label(columns[word(key)]) if word(key) in columns else quoted(key)
+
+        _check(row)
+        return cls(find, label, date_order)
 
     def _read(self, key: str, parse: Callable[[object], T], needed: bool) -> T | None:
-        label, cell = self._find(key)
+        cell = self._find(key)
         try:
-            value = cells.plain(cell)
+            value = None if cell is _ABSENT else cells.plain(cell)
             result = None if value is None else parse(value)
         except Refusal as refusal:
-            raise Refusal(refusal.reason, f"{label}: {refusal.message}") from None
+            raise Refusal(refusal.reason, f"{self._label(key)}: {refusal.message}") from None
         if needed and not result:
-            raise Refusal("missing_field", f"{label}: is missing")
+            raise self._missing(key)
         return result
+
+    def _missing(self, key: str) -> Refusal:
+        return Refusal("missing_field", f"{self._label(key)}: is missing")
+
+    def lacks(self, key: str) -> bool:
+        """Whether the key itself is absent, and not only its value."""
+        return self._find(key) is _ABSENT
+
+    def require(self, *keys: str) -> None:
+        for key in keys:
+            if self.lacks(key):
+                raise self._missing(key)
 
     def has(self, key: str) -> bool:
         return self._read(key, str, needed=False) is not None
@@ -95,14 +138,14 @@ class FieldReader:
 
     def count(self, key: str) -> int | None:
         """As `whole`, but tells a published 0 from no figure."""
-        return self.whole(key) if self.has(key) else None
+        return self.whole(key) or (0 if self.has(key) else None)
 
     def rounded(self, key: str, *, most: int = limits.PRICE) -> int:
         """A figure that is published with decimals, to the nearest whole number."""
 
         def parse(value: object) -> int:
             try:
-                number = Decimal(str(value))
+                number = Decimal(str(cells.fraction(value)))
                 if 0 <= number <= most:
                     return int(number.to_integral_value(ROUND_HALF_UP))
             except ArithmeticError:
@@ -114,11 +157,22 @@ class FieldReader:
     def text(self, key: str, *, needed: bool = False) -> str:
         return self._read(key, parse_symbol, needed) or ""
 
-    def day(self, key: str, *, needed: bool = False) -> int:
-        def parse(value: object) -> int:
-            return parse_day(cells.date(cells.name(value), self._date_order))
+    def words(self, key: str) -> str:
+        """Text of any length that changes no figure, so none if it cannot be read."""
+        cell = self._find(key)
+        return clean(str(cell)) if isinstance(cell, str | int) else ""
 
-        return self._read(key, parse, needed) or 0
+    def day(self, key: str, *, needed: bool = False) -> int:
+        return self._read(key, lambda value: _day(str(value), self._date_order), needed) or 0
+
+    def stamp(self, key: str) -> int:
+        """A date or a time of IME's, where one that was never set has the year 1."""
+
+        def parse(value: object) -> int:
+            is_unset = str(value).startswith("0001-")
+            return 0 if is_unset else parse_time(cells.date(cells.name(value), self._date_order))
+
+        return self._read(key, parse, needed=False) or 0
 
     def right(self, key: str) -> Right | None:
         def parse(value: object) -> Right:
@@ -127,3 +181,20 @@ class FieldReader:
             return "call" if right == "call" else "put"
 
         return self._read(key, parse, needed=False)
+
+
+def _check(row: SheetRow) -> None:
+    if row.fault:
+        raise Refusal("invalid_field", row.fault)
+
+
+@lru_cache(maxsize=16)
+def _columns(header: Header) -> dict[str, int]:
+    """IME repeats its keys with a leading underscore. The plain one counts."""
+    ranked = sorted(enumerate(header.titles), key=lambda one: not one[1].startswith("_"))
+    return {word(title): index for index, title in ranked}
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str, order: str | None) -> int:
+    return parse_day(cells.date(cells.name(text), order))

@@ -10,11 +10,12 @@ from schemas.events import Instrument
 from schemas.listing import complete, product_name
 from schemas.refusal import Refusal, SetupError
 from schemas.terms import Terms
-from schemas.text import fold
 from schemas.times import day_of
-from stream.exchanges.board import read_board
+from stream.exchanges.board_files import is_board, read_board
 from stream.exchanges.context import ImportContext
 from stream.exchanges.formats import RecognisedPart
+from stream.exchanges.inference import slack
+from stream.exchanges.official_margins import Verdict, judge_options
 from stream.exchanges.products import product_of
 from stream.exchanges.quotes import FieldReader, PublishedQuote
 from stream.exchanges.tse import PRODUCT as TSE_OPTION
@@ -31,6 +32,14 @@ class Comparison:
     terms: Terms | None = None
     ours: dict[str, int] = field(default_factory=dict)
     skipped: str = ""
+    is_contradicted: bool = False  # it is skipped since its product's margins fit no one price
+    is_inferred: bool = False  # the underlying's price comes from the published margins
+    slack: int = 0  # by which the required margin may differ, and still match
+
+    @property
+    def differs(self) -> bool:
+        gaps = self.differences().items()
+        return any(abs(gap) > (self.slack if name == "required" else 0) for name, gap in gaps)
 
     def differences(self) -> dict[str, int]:
         """Ours less the published figure, where they differ."""
@@ -39,35 +48,49 @@ class Comparison:
 
 
 def reconcile(parts: list[RecognisedPart], context: ImportContext) -> list[Comparison]:
-    published = [row for found in parts for row in _published(found, context)]
-    context.check_prices({_priced_by(quote) for _, quote in published if quote.product})
-    return [_compare(day, quote, context) for day, quote in published]
+    boards = [found for found in parts if is_board(found)]
+    comparisons = list(_of_board(boards, context)) if boards else []
+    for found in parts:
+        if found.format in ("margins", "chain"):
+            comparisons += [_compare(*row, context) for row in _of_table(found, context)]
+        elif not is_board(found):
+            raise SetupError(
+                f"{found.part.name} has no published margins: expected IME's board, or a table "
+                "with symbol, underlying_price, option_price, and initial or required"
+            )
+    context.check_prices({_priced_by(one.quote) for one in comparisons if one.quote.product})
+    return comparisons
 
 
-def _published(
-    found: RecognisedPart, context: ImportContext
-) -> Iterator[tuple[int, PublishedQuote]]:
-    if found.format == "board":
-        return _of_board(found, context)
-    if found.format in ("margins", "chain"):
-        return _of_table(found, context)
-    raise SetupError(
-        f"{found.part.name} has no published margins: expected IME's board, or a table with "
-        "symbol, underlying_price, option_price, and initial or required"
-    )
-
-
-def _of_board(
-    found: RecognisedPart, context: ImportContext
-) -> Iterator[tuple[int, PublishedQuote]]:
-    for day, states in groupby(read_board(found, context), key=lambda board: board.day):
+def _of_board(parts: list[RecognisedPart], context: ImportContext) -> Iterator[Comparison]:
+    for day, states in groupby(read_board(parts, context), key=lambda board: board.day):
         *_, board = states
-        for _, quote in board.quotes.values():
+        quotes = [quote for _, quote in board.quotes.values()]
+        verdicts = judge_options(board, [one for one in quotes if one.expiry >= day], context)
+        for quote in quotes:
             if quote.product and not quote.is_future:
-                # The margins are of the previous close, which the board shows only for a fund.
-                quote.underlying = context.rulebook.products[quote.product].on(day).underlying
-                quote.underlying_price = board.funds.get(fold(quote.underlying), (0, 0))[1]
-            yield day, quote
+                terms = context.rulebook.products[quote.product].on(day)
+                quote.underlying = terms.underlying
+                quote.underlying_price = board.spot(terms).previous
+                yield _compare_option(day, quote, verdicts.get(terms.underlying), context)
+            else:
+                yield _compare(day, quote, context)
+
+
+def _compare_option(
+    day: int, quote: PublishedQuote, verdict: Verdict | None, context: ImportContext
+) -> Comparison:
+    """The margins are of the previous close, which is inferred where the board lacks it."""
+    if verdict is None or context.price_given(_priced_by(quote)):
+        return _compare(day, quote, context)
+    is_inferred = not quote.underlying_price
+    quote.underlying_price = quote.underlying_price or verdict.inference.price
+    one = _compare(day, quote, context)
+    if not quote.underlying_price and quote.initial and verdict.doubt:
+        one.skipped = f"{quote.underlying}: {verdict.doubt}; {one.skipped}"
+        one.is_contradicted = not verdict.inference.rows_agree
+    one.is_inferred, one.slack = is_inferred and not one.skipped, slack(quote)
+    return one
 
 
 def _of_table(
@@ -125,12 +148,14 @@ def _compare(day: int, quote: PublishedQuote, context: ImportContext) -> Compari
         return Comparison(day, quote, skipped="the product is not built in")
     if not any(getattr(quote, name) for name in FIGURES):
         return Comparison(day, quote, skipped="no margin is published")
+    terms = context.rulebook.products[quote.product].on(day)
+    if not terms.has_formula:
+        return Comparison(day, quote, skipped="it has no formula, so IME's own margin is used")
     name = _priced_by(quote)
-    spot = quote.underlying_price = context.prices.get(fold(name), quote.underlying_price)
+    spot = quote.underlying_price = context.price_given(name) or quote.underlying_price
     if not spot:
         what = "the mean daily price of its maturities" if quote.is_future else "the previous close"
         return Comparison(day, quote, skipped=f"give {what} by --price {name}=RIALS")
-    terms = context.rulebook.products[quote.product].on(day)
     formula = Formula(terms)
     if quote.is_future:
         initial = required = formula.future(total=spot, count=1, size=quote.size)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import TypeVar
 
+from schemas.numbers import parse_whole
 from schemas.refusal import Refusal
 from schemas.text import clean, quoted
 from stream.files.rows import BadCell
@@ -19,6 +20,10 @@ _WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 _ONE_DOT = re.compile(r"[-+(]?[1-9]\d{0,2}\.\d{3}[-)]?")
 _DOTTED = re.compile(r"-?[1-9]\d{0,2}(?:(?:\.\d{3}){2,}(?:,0+)?|\.\d{3},0+)")
 _COMMA_ZEROS = re.compile(r"(-?[\d \u00a0\u202f]+),(?:00?|0{4,})")
+_GROUPING = re.compile(r"\D")
+# Three digits after a lone mark could as well be thousands.
+_DECIMAL_COMMA = re.compile(r"(\d+|\d{1,3}(?:[.\s]\d{3})+),(\d\d?|\d{4,})")
+_DECIMAL_POINT = re.compile(r"(\d{1,3}(?:[,'’\s]\d{3})+)\.(\d+)")
 _NUMERIC_NAME = re.compile(r"(\d+|[1-9]\d{0,2}(?:[,٬\u00a0\u202f]\d{3})+)(?:\.00?)?")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d?(:\d\d?([.,٫]\d+)?)?\s*([AP]M)?\s*(Z|[+-][\d:]+)?", re.I)
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}(?!\d)")
@@ -92,6 +97,22 @@ def number(value: object) -> object:
         return text.partition(",")[0].replace(".", "")
     match = _COMMA_ZEROS.fullmatch(text)
     return match[1] if match else text
+
+
+def fraction(value: object) -> object:
+    """As `number`, for a figure that may have decimals: something that `Decimal` reads."""
+    if not isinstance(value, str):
+        return value
+    text = _RIALS.sub("", value).replace("٫", ".").replace("٬", ",")
+    if match := _DECIMAL_COMMA.fullmatch(text):
+        return f"{_GROUPING.sub('', match[1])}.{match[2]}"
+    if match := _DECIMAL_POINT.fullmatch(text):
+        return f"{_GROUPING.sub('', match[1])}.{match[2]}"
+    whole = number(value)
+    try:
+        return parse_whole(whole)
+    except Refusal:
+        return whole
 
 
 def name(value: object) -> object:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import pairwise
 
 import msgspec
 
@@ -14,7 +15,7 @@ from stream.files.decoding import LONGEST_LINE, to_bytes
 LARGEST_VALUE = 64 * 2**20  # characters of one value. An array at the top may be of any length.
 _BLOCK = 2**16
 _ARRAY = re.compile(r"\s*\[\s*(\{|\]\s*$)")
-_WRAPPER = re.compile(r'\s*\{\s*"[^"]*"\s*:\s*\[\s*[{\]]')
+_WRAPPER = re.compile(r'\s*\{\s*("total"\s*:\s*\d+\s*,\s*)?"[^"]*"\s*:\s*\[\s*[{\]]')
 _CAPTION = re.compile(r'\s*"[^"\n]*"\s*\{\s*"')  # as recorders of IME's board put before a frame
 _FRAME = re.compile(r'(\{\}\s*)*\{\s*"[CM]"\s*:')  # which may be longer than any event
 _GAP = re.compile(r"[\s,]*")
@@ -71,7 +72,8 @@ def _is_document(head: list[str]) -> bool:
         value, end = _DECODER.raw_decode(text)
     except (ValueError, RecursionError, ArithmeticError):
         opens = filled[0].strip() == "{" or _WRAPPER.match(text)
-        return bool(opens) and not any(line[0] == "{" and line[1:].strip() for line in filled[1:])
+        starts = [line for above, line in pairwise(filled) if above.endswith(("\n", "\r"))]
+        return bool(opens) and not any(line[0] == "{" and line[1:].strip() for line in starts)
     return "\n" in text[:end] or "\r" in text[:end] or _wrapped(value) is not None
 
 

@@ -8,6 +8,7 @@ from schemas.refusal import SetupError
 from schemas.text import clean, quoted
 from stream.files.notes import Notes
 from stream.files.options import Reading
+from stream.files.published import kind_of
 from stream.files.rows import BadCell, SheetRow, column_letters
 from stream.files.vocabulary import (
     COLUMNS,
@@ -68,6 +69,10 @@ class Header:
         price = self.titles[self.columns["price"]] if "price" in self.columns else ""
         if is_last_price(price) and _named(price, options) != ("price", _BY_FLAG):
             self.fields.add("last_price")
+        # An exchange names no accounts, and a user who names the columns says what they are.
+        flagged = {word(title) for title, field in options.columns.items() if field}
+        own = [title for title in self.titles if word(title) not in flagged]
+        self.published = None if self.fields & {"account", "buyer", "seller"} else kind_of(own)
 
     def place_of(self, row: SheetRow) -> str:
         return f"{self.source}, {'line' if self._is_json else 'row'} {row.line}"
@@ -123,8 +128,11 @@ def _named(title: str, options: Reading) -> tuple[str, int] | None:
 
 
 def score(cells: Sequence[object], options: Reading) -> int:
-    """How many fields these cells name."""
-    named = [_named(cell.strip(), options) for cell in cells if isinstance(cell, str)]
+    """How many fields these cells name. An exchange's own header names one in every cell."""
+    titles = [cell.strip() for cell in cells if isinstance(cell, str)]
+    if len(titles) > 2 and kind_of(title for title in titles if len(title) < 80):
+        return len(titles)
+    named = [_named(title, options) for title in titles]
     return len({found[0] for found in named if found})
 
 

@@ -1,5 +1,6 @@
 """JSON objects that do not state their type, or that are a table's rows under other names."""
 
+import json
 from collections.abc import Iterator
 from decimal import Decimal
 
@@ -36,12 +37,22 @@ def load_exactly(raw: bytes) -> dict[str, object]:
 def load_large(raw: bytes) -> dict[str, object]:
     """As `load_exactly`, for an exchange's object, which may be larger than any event."""
     try:
-        data = _EXACT.decode(raw)
+        data = _decode_large(raw)
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise Refusal("invalid_json", f"not JSON in UTF-8: {error}") from None
     if not isinstance(data, dict):
         raise Refusal("invalid_json", f"expected a JSON object, got {quoted(data)}")
     return data
+
+
+def _decode_large(raw: bytes) -> object:
+    try:
+        return _EXACT.decode(raw)
+    except msgspec.DecodeError:
+        if b"NaN" not in raw:
+            raise
+        # Python writes an empty cell of a data frame so.
+        return json.loads(raw, parse_float=Decimal, parse_constant={"NaN": None}.get)
 
 
 def as_row(line: int, data: dict[str, object]) -> SheetRow:

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 
 from schemas.events import Cash, Trade
 from schemas.records import IN_FILE, Record
-from schemas.refusal import SetupError
+from schemas.refusal import Refusal
 from schemas.times import NEVER, iso
+from stream.files.documents import Item
 from stream.files.notes import Notes
-from stream.files.objects import Shapes, encode, is_statement, load_exactly, with_field
+from stream.files.objects import Shapes, encode, is_statement, load_exactly, load_large, with_field
 from stream.files.options import Reading
+from stream.files.published import for_import
 from stream.files.snapshots import as_snapshots
 from stream.files.sources import Objects, Sheet
 from stream.files.table import EventTable
@@ -18,7 +20,6 @@ Clock = Callable[[], int]
 # A record, and whether it may join a snapshot: not if it is an event that could have said so.
 _Row = tuple[Record, bool]
 _PASSED_OVER = re.compile(rb'"(status|filled|side)"\s*:')
-_EXCHANGE_KEYS = {"M", "lval30_UA"}
 
 
 def records_of(
@@ -59,11 +60,11 @@ def _of_objects(objects: Objects, options: Reading, notes: Notes, now: Clock) ->
 
     for count, item in enumerate(objects.items):
         record, may_join = parsed(item.raw), False
+        if not count and record.refusal is not None and _is_published(item, shapes):
+            raise for_import(name)
         if _lacks(record, "type"):
             data = load_exactly(item.raw)
             may_join = "with_next" not in data
-            if not count and data.keys() & _EXCHANGE_KEYS:
-                raise SetupError(f"{name} is an exchange's own format, for `tazmin import`")
             if kind := shapes.native_type(item.line, data):
                 record = parsed(with_field(item.raw, "type", kind))
         elif isinstance(record.event, Trade | Cash) and (key := _PASSED_OVER.search(item.raw)):
@@ -83,6 +84,14 @@ def _of_objects(objects: Objects, options: Reading, notes: Notes, now: Clock) ->
             continue
         for raw in shapes.events(item.line, item.raw, data, not count and "nTran" in data):
             yield parsed(raw), may_join
+
+
+def _is_published(item: Item, shapes: Shapes) -> bool:
+    try:
+        data = load_large(item.raw)
+    except Refusal:
+        return False
+    return "type" not in data and ("M" in data or bool(shapes.header(item.line, data).published))
 
 
 def _lacks(record: Record, field: str) -> bool:

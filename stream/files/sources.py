@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from schemas.refusal import SetupError
-from stream.files import delimited, documents
+from stream.files import delimited, documents, published
 from stream.files.decoding import read_lines
 from stream.files.documents import Item
 from stream.files.headers import TITLE_ROWS, Header, NoHeader, score, with_headers
@@ -93,6 +93,8 @@ def open_file(path: str, options: Reading, notes: Notes, stack: ExitStack) -> li
         return [Objects(name, documents.read_items(first, lines, name))]
     if _MARKUP.match("".join(first)):
         raise SetupError(f"{name} is a web page or XML; open it in Excel and save it as xlsx")
+    if published.is_market_text(first):
+        return [Objects(name, published.market_text(lines, name))]
     documents.check_start(first, name)
     if documents.looks_like_json(first) or path.lower().endswith((".jsonl", ".ndjson")):
         return [Objects(name, documents.read_items(first, lines, name), is_live)]

@@ -8,6 +8,7 @@ from stream.files.columns import MOVEMENTS
 from stream.files.headers import BALANCES, Header
 from stream.files.layout import Fields, Layout, Say
 from stream.files.options import Reading
+from stream.files.published import for_import
 from stream.files.rows import SheetRow
 from stream.files.shapes import chosen
 from stream.files.vocabulary import choice
@@ -17,6 +18,8 @@ class EventTable:
     """Raises SetupError where the columns leave a doubt about every row."""
 
     def __init__(self, header: Header, first: SheetRow, options: Reading, say: Say) -> None:
+        if header.published:
+            raise for_import(header.source)
         self.header = header
         self._options = options
         self._say = say

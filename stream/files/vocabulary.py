@@ -147,6 +147,7 @@ _UNFILLED = re.compile(r"un(?:fill|execut|matched)|not|نشده")
 _OF_MONEY = re.compile(r"^cash | (?:وجه|نقدی|به حساب|از حساب)$", re.IGNORECASE)
 
 
+@lru_cache(maxsize=4096)
 def word(text: str) -> str:
     """What all spellings of a header or a choice have in common."""
     return _PUNCTUATION.sub("", fold(text)).replace("آ", "ا").replace("ۀ", "ه").replace("ة", "ه")

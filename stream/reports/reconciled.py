@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from schemas.times import jalali
-from stream.exchanges.products import advice
+from stream.exchanges.drafts import advice
 from stream.exchanges.reconciling import FIGURES, Comparison
 from stream.reports.terminal import Cell, console, count, percent, print_table, text
 
@@ -25,12 +25,13 @@ def print_json(comparisons: list[Comparison]) -> None:
                 "symbol": quote.symbol,
                 "product": quote.product,
                 "jalali_date": jalali(one.day),
-                "result": "skipped" if one.skipped else "differs" if one.differences() else "match",
+                "result": "skipped" if one.skipped else "differs" if one.differs else "match",
                 "reason": one.skipped or None,
                 "inputs": {name: value for name in inputs if (value := getattr(quote, name))},
                 "published": {name: value for name in FIGURES if (value := getattr(quote, name))},
                 "ours": one.ours,
                 "differences": one.differences(),
+                "inferred": one.is_inferred,
             }
         )
     sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(lines))
@@ -39,8 +40,8 @@ def print_json(comparisons: list[Comparison]) -> None:
 def show(comparisons: list[Comparison], show_all: bool) -> None:
     out = console()
     compared = [one for one in comparisons if not one.skipped]
-    differing = [one for one in compared if one.differences()]
-    matching = [one for one in compared if not one.differences()]
+    differing = [one for one in compared if one.differs]
+    matching = [one for one in compared if not one.differs]
     title = f"{len(matching):,} of {len(compared):,} series match"
     if len(compared) < len(comparisons):
         title += f", and {len(comparisons) - len(compared):,} more were not compared"
@@ -48,7 +49,7 @@ def show(comparisons: list[Comparison], show_all: bool) -> None:
     shown = matching if show_all else matching[:_ROWS]
     print_table(
         out,
-        "The same to the rial",
+        "Matching" if any(one.differences() for one in matching) else "The same to the rial",
         ["Symbol", "Date", ">Underlying", ">Price", ">Initial", ">Required", ">Minimum"],
         [
             (
@@ -63,14 +64,19 @@ def show(comparisons: list[Comparison], show_all: bool) -> None:
     out.print()
     for product in dict.fromkeys(one.quote.product for one in compared):
         out.print(_verdict([one for one in compared if one.quote.product == product]))
+    inferred = {
+        one.quote.underlying: one.quote.underlying_price for one in compared if one.is_inferred
+    }
+    for name, price in inferred.items():
+        out.print(text(f"{name}: {price:,} is inferred from its options' published margins"))
     skipped = Counter((one.quote.product, one.skipped) for one in comparisons if one.skipped)
     for (product, why), number in skipped.items():
         if product is not None:
             out.print(text(f"{product}: {count(number, 'series')} not compared; {why}", "yellow"))
-    if lines := advice(one.quote for one in comparisons):
+    if lines := advice((one.day, one.quote) for one in comparisons):
         out.print()
         for line in lines[:-1]:
-            out.print(text(line, "dim"))
+            out.print(text(line, "dim"), soft_wrap=True)
 
 
 def _differences(out: Console, differing: list[Comparison]) -> None:
@@ -96,8 +102,10 @@ def _inputs(one: Comparison) -> list[Cell]:
 
 def _verdict(compared: list[Comparison]) -> Text:
     gaps = [abs(gap) for one in compared for gap in one.differences().values()]
-    same = sum(not one.differences() for one in compared)
+    same = sum(not one.differs for one in compared)
     line = f"{compared[0].quote.product}: {same:,} of {len(compared):,} match"
-    if gaps:
+    if same < len(compared):
         return text(f"{line}; the largest difference is {count(max(gaps), 'rial')}", "red")
+    if gaps:
+        line += f", to within {count(max(gaps), 'rial')} of IME's rounding"
     return text(line, "green")

@@ -7,10 +7,13 @@ import msgspec
 import openpyxl
 import pytest
 
+from schemas.rulebook import load_rulebook
 from stream import cli
+from stream.exchanges.context import ImportContext
 from stream.files.notes import Notes
 from stream.files.options import reading
 from stream.files.reading import read_files
+from tests.support import of
 
 
 @dataclass
@@ -89,3 +92,25 @@ def command(monkeypatch, capsys):
         return Ran(stopped.value.code, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture
+def rates(command):
+    """The last rate of each series, after `import | replay`."""
+
+    def rates(path, *flags, config=()):
+        imported = command("import", path, *flags, *config)
+        replayed = command("replay", "--json", *config, "-", stdin=imported.out)
+        assert (imported.status, replayed.status) == (0, 0), imported.err
+        return {rate["symbol"]: rate for rate in of(replayed.lines, "rate")}
+
+    return rates
+
+
+@pytest.fixture
+def context():
+    """As a feed has it, with its remarks kept in `context.remarks`."""
+    remarks = []
+    context = ImportContext(load_rulebook(), reading(), Notes(remarks.append), {})
+    context.remarks = remarks
+    return context

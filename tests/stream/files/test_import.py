@@ -13,19 +13,6 @@ BOARD = json.loads((SAMPLES / "board.json").read_text(encoding="utf-8"))
 COIN = ROOT / "examples/gold-coin.toml"
 
 
-@pytest.fixture
-def rates(command):
-    """The last rate of each series, after `import | replay`."""
-
-    def rates(path, *flags, config=()):
-        imported = command("import", path, *flags, *config)
-        replayed = command("replay", "--json", *config, "-", stdin=imported.out)
-        assert (imported.status, replayed.status) == (0, 0), imported.err
-        return {rate["symbol"]: rate for rate in of(replayed.lines, "rate")}
-
-    return rates
-
-
 def test_every_series_of_the_real_chain_gets_the_notices_margin(rates):
     path = shared("data/tse-option-chain-2024-03-18.csv")
     got = rates(path)
@@ -47,6 +34,7 @@ def test_every_series_of_the_real_chain_gets_the_notices_margin(rates):
 def test_the_real_board_gives_the_published_margins_at_the_previous_close(rates):
     got = rates(shared("data/ime-board-2022-02-07.json"), "--price", "saffron=324795")
     published = shared("data/published-margins.csv").read_text(encoding="utf-8").splitlines()
+    got = {symbol: rate for symbol, rate in got.items() if symbol.startswith("SF")}
     assert {symbol: (rate["initial"], rate["required"]) for symbol, rate in got.items()} == {
         row["symbol"]: (int(row["initial"]), int(row["required"]))
         for row in csv.DictReader(published)
@@ -108,9 +96,8 @@ def test_a_snapshot_gives_the_same_rates_at_any_time_of_its_day(rates, time):
     assert (rate["size"], rate["initial"], rate["required"]) == (1100, 2_500_000, 3_072_000)
 
 
-def test_the_market_watch_needs_a_date_and_gives_both_sides(command, rates):
-    assert "give --date" in command("import", SAMPLES / "market-watch.json").err
-    got = rates(SAMPLES / "market-watch.json", "--date", "1403/08/21")
+def test_the_option_watch_gives_both_sides(rates):
+    got = rates(SAMPLES / "market-watch.json")
     assert {symbol: rate["required"] for symbol, rate in got.items()} == {
         "ضنمو1002": 5_510_000,
         "طنمو1002": 4_990_000,
@@ -160,7 +147,7 @@ def test_replay_sends_an_exchanges_file_to_import(command, name):
 def test_a_board_becomes_listings_and_prices_and_never_trades(command):
     ran = command("import", SAMPLES / "board.json")
     assert Counter(event["type"] for event in ran.lines) == {
-        "official_margin": 1,
+        "official_margin": 2,
         "price": 2,
         "instrument": 3,
         "official_price": 3,

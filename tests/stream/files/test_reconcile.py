@@ -52,7 +52,7 @@ def test_an_ime_symbol_gives_product_right_strike_and_size(command, save):
 
 def test_a_future_is_compared_at_its_products_mean_price(command):
     ran = command("reconcile", "--json", BOARD, "--price", "pistachio-future=5200000")
-    (future,) = [line for line in ran.lines if line["result"] != "skipped"]
+    (future,) = [line for line in ran.lines if line["product"] == "pistachio-future"]
     assert future["ours"] == future["published"] == {"initial": 53_000_000, "minimum": 37_100_000}
 
 
@@ -63,10 +63,14 @@ def test_a_bad_row_is_never_a_match(command, save):
 
 
 @pytest.mark.parametrize(
-    ("path", "cause"),
-    [(BOARD, "--price saffron=RIALS"), (ROOT / "examples/files/chain.csv", "published margin")],
+    ("content", "cause"),
+    [
+        (BOARD.read_bytes().replace(b"24000000", b"25000000"), "--price saffron=RIALS"),
+        ((ROOT / "examples/files/chain.csv").read_bytes(), "published margin"),
+    ],
+    ids=["board", "chain"],
 )
-def test_comparing_nothing_is_not_success(command, path, cause):
-    ran = command("reconcile", path)
+def test_comparing_nothing_is_not_success(command, save, content, cause):
+    ran = command("reconcile", save(content))
     assert ran.status == 2
     assert cause in ran.out + ran.err
