@@ -11,7 +11,7 @@ from pathlib import Path
 # Last, so that `schemas`, `processors` and `stream` are the installed, compiled ones.
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 
-from benchmarks import growth, latency, recovery, release, throughput
+from benchmarks import feed, growth, latency, recovery, release, throughput
 from benchmarks.harness import Bench, stolen_seconds
 from processors import tape
 from tests.rig import Broker
@@ -23,6 +23,7 @@ BENCHMARKS = {
     "shock": recovery.measure_shock,
     "growth": growth.measure,
     "accounts": throughput.measure_accounts,
+    "feed": feed.measure,
     "release": release.measure,
 }
 

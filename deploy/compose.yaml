@@ -1,6 +1,8 @@
 # A trial stack on one machine, with a simulated feed. See docs/deployment.md.
 #   export TAZMIN_HTTP_TOKEN=$(openssl rand -hex 16) GRAFANA_PASSWORD=$(openssl rand -hex 8)
 #   docker compose -f deploy/compose.yaml up --build
+# With the exchanges' feeds in place of the simulated one:
+#   docker compose -f deploy/compose.yaml up --build feed-tse feed-ime grafana
 name: tazmin
 
 x-tazmin: &tazmin
@@ -72,6 +74,23 @@ services:
     healthcheck: {disable: true}
     depends_on:
       tazmin: {condition: service_healthy}
+
+  feed-tse: &live-feed
+    <<: *tazmin
+    profiles: [live]
+    command: [feed, tse]
+    restart: unless-stopped
+    environment:
+      TAZMIN_KAFKA: kafka:19092
+      TAZMIN_FEED_HTTP: 0.0.0.0:9464
+      HTTPS_PROXY: ${HTTPS_PROXY:-}
+    networks: {default: {aliases: [live-feeds]}} # by which Prometheus finds them
+    depends_on:
+      tazmin: {condition: service_healthy}
+
+  feed-ime:
+    <<: *live-feed
+    command: [feed, ime]
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -6,7 +6,7 @@ import signal
 from collections.abc import Coroutine
 from typing import Any
 
-from stream.bugs import bug_counts, report_bug
+from stream.bugs import bug_counts
 from stream.gateway.service import Gateway
 from stream.kafka.clients import Kafka
 from stream.kafka.context import DaemonContext
@@ -17,7 +17,7 @@ from stream.kafka.topics import Topics, check_retention, create_missing
 from stream.logs import log
 from stream.retry import CONNECTING, Retry
 from stream.settings import Config
-from stream.tasks import cancel, first_of, unhandled_bug
+from stream.tasks import cancel, first_of, report_unhandled
 from stream.telemetry import Telemetry
 
 _STOP_SECONDS = 20
@@ -38,7 +38,7 @@ async def run_daemon(config: Config) -> bool:
 
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, on_signal)
-    loop.set_exception_handler(_on_unhandled)
+    loop.set_exception_handler(lambda _, details: report_unhandled("daemon", details))
     gc.set_threshold(100_000, 20, 50)  # a batch makes many objects and no cycles
     gateway = Gateway(context, stop)
     async with gateway.listening():
@@ -47,13 +47,6 @@ async def run_daemon(config: Config) -> bool:
             await _run_all([gateway.run(), *_roles(context, stop)], stop)
     log.info("stopped")
     return all(before == bug_counts for before in bugs_at_signal)
-
-
-def _on_unhandled(_loop: object, details: dict[str, Any]) -> None:
-    if (bug := unhandled_bug(details)) is not None:
-        report_bug("daemon", "nothing handled this error", bug, detail=details["message"])
-    else:
-        log.debug("asyncio", detail=details["message"])
 
 
 async def _run_all(parts: list[Coroutine[Any, Any, None]], stop: asyncio.Event) -> None:

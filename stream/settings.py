@@ -106,6 +106,17 @@ class Settings(Struct, frozen=True, kw_only=True):
     #: A PEM file of the certificate authorities to trust. Unset, the system's are used.
     mqtt_ca_file: str | None = None
 
+    # Section: Feeds
+    #: The pause between two snapshots of TSETMC, and the first pause after any feed's failure.
+    feed_poll_seconds: Annotated[float, Meta(ge=0.01, le=60)] = 5
+    #: The pause between two requests for TSE series' own terms. 0 means that none are asked for.
+    feed_terms_seconds: Seconds = 0.5
+    #: The time allowed for each request to an exchange.
+    feed_timeout_seconds: Annotated[float, Meta(ge=0.1, le=300)] = 20
+    #: The `HOST:PORT` for a feed's metrics. Unset, it is `127.0.0.1:9465` for TSE and
+    #: `127.0.0.1:9466` for IME.
+    feed_http: str | None = None
+
     def __repr__(self) -> str:
         return f"Settings(kafka={self.kafka!r}, prefix={self.prefix!r}, ...)"
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from stream.bugs import Component, report_bug
+from stream.logs import log
 from stream.retry import CLIENT_LIBRARIES, is_passing, kind_of, raised_in
 
 _CANCEL_AGAIN_SECONDS = 3  # longer than a Kafka client takes to close
@@ -75,6 +76,14 @@ def unhandled_bug(details: dict[str, Any]) -> BaseException | None:
         return error
     is_leftover = is_passing(error) or raised_in(error).partition(".")[0] in CLIENT_LIBRARIES
     return None if is_leftover else error
+
+
+def report_unhandled(component: Component, details: dict[str, Any]) -> None:
+    """The exception handler of a process that runs until it is stopped."""
+    if (bug := unhandled_bug(details)) is not None:
+        report_bug(component, "nothing handled this error", bug, detail=details["message"])
+    else:
+        log.debug("asyncio", detail=details["message"])
 
 
 def _is_ours(future: object) -> bool:

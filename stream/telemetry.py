@@ -38,15 +38,21 @@ class _Bugs(Collector):
         yield family
 
 
+def process_registry() -> CollectorRegistry:
+    """With the metrics that every process has."""
+    registry = CollectorRegistry()
+    registry.register(_Bugs())
+    ProcessCollector(namespace="tazmin", registry=registry)
+    return registry
+
+
 class Telemetry:
     """A worker is named `market` or `ledger-<partition>`."""
 
     def __init__(self) -> None:
         self.states: dict[str, State] = {}
-        self.registry = registry = CollectorRegistry()
+        self.registry = registry = process_registry()
         registry.register(_Readiness(self.states))
-        registry.register(_Bugs())
-        ProcessCollector(namespace="tazmin", registry=registry)
         worker = ["worker"]
         self.events = Counter(
             "tazmin_input_records", "Input records taken and committed.", registry=registry

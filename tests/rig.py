@@ -141,13 +141,20 @@ class Site:
 
     def start(self, role="all", config=None, prelude=None, **settings):
         """`prelude` is code that the process runs first, to plant a fault."""
-        command = [self._python or sys.executable, *entry_point(prelude), "run", "--role", role]
-        env = os.environ | self.env(**{"http": "127.0.0.1:0"} | settings)
+        arguments = ["run", "--role", role, *(["--config", str(config)] if config else [])]
+        return self._launch(role, arguments, prelude, {"http": "127.0.0.1:0"} | settings)
+
+    def start_feed(self, exchange, url, **settings):
+        quick = {"feed_poll_seconds": 0.2, "feed_terms_seconds": 0, "feed_timeout_seconds": 3}
+        arguments = ["feed", exchange, "--url", url, "--http", "127.0.0.1:0"]
+        return self._launch(exchange, arguments, None, quick | settings)
+
+    def _launch(self, name, arguments, prelude, settings):
+        command = [self._python or sys.executable, *entry_point(prelude), *arguments]
+        env = os.environ | self.env(**settings) | {"no_proxy": "127.0.0.1"}
         if not self._python:
             env["PYTHONPATH"] = str(ROOT)
-        if config:
-            command += ["--config", str(config)]
-        log_path = self.directory / f"{self.prefix}-{len(self.daemons)}-{role}.log"
+        log_path = self.directory / f"{self.prefix}-{len(self.daemons)}-{name}.log"
         self.daemons.append(Daemon(command, env, log_path))
         return self.daemons[-1]
 

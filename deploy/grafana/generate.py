@@ -1,9 +1,10 @@
-"""`python -m deploy.grafana.generate` writes the three dashboards to `dashboards`."""
+"""`python -m deploy.grafana.generate` writes the dashboards to `dashboards`."""
 
 from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
+from deploy.grafana.feeds import feeds
 from deploy.grafana.market import market
 from deploy.grafana.pipeline import pipeline
 from deploy.grafana.risk import risk
@@ -16,7 +17,7 @@ def files() -> dict[str, str]:
     encoder = JSONEncoder(sort_keys=True, indent=2)
     return {
         f"{make.__name__}.json": encoder.encode(make().build()) + "\n"
-        for make in (market, risk, pipeline)
+        for make in (market, risk, pipeline, feeds)
     }
 
 

@@ -28,6 +28,7 @@ def pipeline() -> Dashboard:
 
     chosen, latency = 'worker=~"$worker"', "event_to_call_seconds"
     ready = f"min by (instance) ({metric('component_ready')})"
+    ready += f" or count by (instance) ({metric('feed_series')})"  # a feed is always ready
     recent_bugs = f"increase({metric('bugs_total')}[10m])"
     return board(
         "Pipeline",

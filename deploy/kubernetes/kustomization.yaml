@@ -2,7 +2,13 @@
 # kubectl apply -k deploy/kubernetes
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
-resources: [settings.yaml, market.yaml, ledger.yaml, gateway.yaml, services.yaml]
+resources:
+  - settings.yaml
+  - market.yaml
+  - ledger.yaml
+  - gateway.yaml
+  - services.yaml
+  # - feeds.yaml # polls TSETMC and IME
 images:
   - name: tazmin
     newName: tazmin # where you pushed the image

@@ -203,3 +203,34 @@ tests:
       - expr: *bugs
         eval_time: 21m
         exp_samples: [{labels: '{alertname="TazminBugHit",component="ledger"}', value: 1}]
+
+  - name: a feed whose clock stands is stopped only while the market is open
+    interval: 1m
+    input_series:
+      - {series: 'up{job="tazmin",instance="f"}', values: 1x40}
+      - series: 'tazmin_feed_snapshot_timestamp_seconds{job="tazmin",exchange="TSE"}'
+        values: 0+60x10 600x29
+      - {series: 'tazmin_feed_market_open{job="tazmin",exchange="TSE"}', values: 1x20 0x19}
+      - series: 'tazmin_feed_failures_total{job="tazmin",exchange="TSE",cause="forbidden"}'
+        values: 0x10 1+1x9 10x19
+    promql_expr_test:
+      - {expr: *firing, eval_time: 12m}
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="TazminFeedStopped"}', value: 1}
+          - {labels: '{alertname="TazminFeedFailing"}', value: 1}
+      - {expr: *firing, eval_time: 40m}
+
+  - name: a feed that runs does not hide a daemon that is down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="tazmin",instance="a"}', values: 0x5}
+      - {series: 'up{job="tazmin",instance="f"}', values: 1x5}
+      - {series: 'tazmin_feed_series{job="tazmin",instance="f",exchange="TSE"}', values: 2000x5}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples:
+          - {labels: '{alertname="TazminDown"}', value: 1}
+          - {labels: '{alertname="TazminProcessDown"}', value: 1}

@@ -9,12 +9,13 @@ groups:
         annotations:
           summary: Prometheus knows of no Tazmin process, so no other rule can fire.
 
+      # A feed that answers is no sign of a daemon.
       - alert: TazminDown
-        expr: max by (job) (up{job=~"tazmin.*"}) == 0
+        expr: max by (job) (up{job=~"tazmin.*"} unless on (job, instance) tazmin_feed_series) == 0
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: No process of {{ $labels.job }} answers.
+          summary: No daemon of {{ $labels.job }} answers.
 
       - alert: TazminProcessDown
         expr: up{job=~"tazmin.*"} == 0 and on (job) max by (job) (up) == 1
@@ -129,6 +130,23 @@ groups:
         annotations:
           summary: Calls and alerts reach MQTT late.
 
+      # The exchange's clock is what counts, so a reply that never changes is a stopped feed too.
+      - alert: TazminFeedStopped
+        expr: >
+          time() - max by (job, exchange) (tazmin_feed_snapshot_timestamp_seconds) > 180
+          and max by (job, exchange) (tazmin_feed_market_open) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The {{ $labels.exchange }} feed has nothing new while the market is open.
+
+      - alert: TazminFeedFailing
+        expr: sum by (job, exchange, cause) (increase(tazmin_feed_failures_total[15m])) > 3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The {{ $labels.exchange }} feed keeps failing ({{ $labels.cause }}).
+
       - alert: TazminInputRefused
         expr: max by (job, reason) (increase(tazmin_rejects_total[10m])) > 0
         labels: {severity: warning}
@@ -138,7 +156,8 @@ groups:
       - alert: TazminFiguresInDoubt
         expr: >
           max by (job, kind) (increase(tazmin_alerts_total{
-            kind=~"account_event_refused|feed_silent|input_lost|price_refused"}[10m])) > 0
+            kind=~"account_event_refused|feed_silent|feed_stopped|input_lost|missing_rate|price_refused"
+          }[10m])) > 0
         labels: {severity: critical}
         annotations:
           summary: The engine sent the alert {{ $labels.kind }}, so its figures may be wrong.

@@ -237,6 +237,10 @@ class Market:
         return self.state.clock.serial
 
     @property
+    def in_snapshot(self) -> bool:
+        return self.state.journal.in_snapshot
+
+    @property
     def partitions(self) -> int:
         return self.state.journal.partitions
 

@@ -10,6 +10,7 @@ import typer
 from stream.commands import (
     demo,
     explain,
+    feed,
     import_,
     publish,
     reconcile,
@@ -27,6 +28,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.command,
     "replay": replay.command,
     "publish": publish.command,
+    "feed": feed.command,
     "settle": settle.command,
     "import": import_.command,
     "reconcile": reconcile.command,

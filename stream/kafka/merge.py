@@ -21,6 +21,7 @@ class InputQueue:
         self.drained_ms = 0  # when the broker last said that it has nothing past `fetched_to`
         self.head: Record | None = None
         self.head_ms = 0  # when the head was fetched
+        self.snapshot_time = -1  # the clock, if the record before the head said `with_next`
         self.waiting_bytes = 0
         self.poison_offsets: set[int] = set()  # offsets that made the market fail
         self._default_type = default_type
@@ -82,7 +83,8 @@ def earliest(queues: list[InputQueue]) -> InputQueue | None:
     """The queue whose head comes next; of equal times, the first. None if we must wait.
 
     An empty queue holds nobody up if it was still empty when that head was fetched. An older word
-    will not do: partitions are not all fetched together.
+    will not do: partitions are not all fetched together. A snapshot goes on whatever else waits,
+    since any other event would have the accounts judged on half of it.
     """
     best: InputQueue | None = None
     best_time, drained_ms = 0, NEVER
@@ -90,6 +92,8 @@ def earliest(queues: list[InputQueue]) -> InputQueue | None:
         head = queue.head
         if head is None:
             drained_ms = min(drained_ms, queue.drained_ms)
+        elif head.time <= queue.snapshot_time:
+            return queue
         elif best is None or head.time < best_time:
             best, best_time = queue, head.time
     return best if best is not None and best.head_ms <= drained_ms else None
@@ -105,5 +109,6 @@ def take_some(market: Market, queues: list[InputQueue], most: int, now: int) -> 
             break  # a scheduled instant can be much work, so it ends the slice too
         taken += 1
         latest = max(latest, record.time)
+        queue.snapshot_time = market.clock if market.in_snapshot else -1
         queue.advance(now)
     return taken, latest

@@ -1,10 +1,11 @@
-"""Sends records from files to one partition, so that the daemon takes them in their order."""
+"""Sends records to one partition, so that the daemon takes them in their order."""
 
 import asyncio
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from queue import Empty, Queue
+from typing import Any
 
 from schemas import limits
 from schemas.records import Record
@@ -26,14 +27,43 @@ async def publish(kafka: Kafka, topics: Topics, records: Iterable[Record]) -> in
         while True:
             items = await asyncio.to_thread(lambda: list(_waiting(queue)))
             values = [item for item in items if isinstance(item, bytes)]
-            for batch in Batches(producer.create_batch).extend((None, v) for v in values).batches:
-                async with asyncio.timeout(kafka.timeout):
-                    await (await producer.send_batch(batch, topics.backoffice, partition=0))
+            await _send(kafka, topics, producer, values)
             sent += len(values)
             if len(items) > len(values):
                 if isinstance(items[-1], Exception):
                     raise items[-1]
                 return sent
+
+
+class Publisher:
+    """For a process that sends now and then. After a failure it connects afresh."""
+
+    def __init__(self, kafka: Kafka, topics: Topics) -> None:
+        self._kafka = kafka
+        self._topics = topics
+        self._clients = AsyncExitStack()
+        self._producer: Any = None
+
+    async def send(self, values: list[bytes]) -> None:
+        """What fits in one of Kafka's batches is written whole, with no other record between."""
+        try:
+            if self._producer is None:
+                await create_missing(self._kafka, self._topics)
+                self._producer = await self._clients.enter_async_context(self._kafka.producer())
+            await _send(self._kafka, self._topics, self._producer, values)
+        except Exception:
+            await self.close()
+            raise
+
+    async def close(self) -> None:
+        self._producer = None
+        await self._clients.aclose()
+
+
+async def _send(kafka: Kafka, topics: Topics, producer: Any, values: list[bytes]) -> None:
+    for batch in Batches(producer.create_batch).extend((None, v) for v in values).batches:
+        async with asyncio.timeout(kafka.timeout):
+            await (await producer.send_batch(batch, topics.backoffice, partition=0))
 
 
 def _read(records: Iterable[Record], queue: "Queue[bytes | Exception | None]") -> None:

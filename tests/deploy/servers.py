@@ -118,6 +118,7 @@ class Prometheus(Server):
         config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
         (job,) = config["scrape_configs"]
         job["static_configs"] = [{"targets": targets}]
+        del job["dns_sd_configs"]  # a name that only the Compose stack has
         job["authorization"]["credentials_file"] = str(self.directory / "token")
         (self.directory / "token").write_text(token)
         (self.directory / "config.yaml").write_text(yaml.safe_dump(config))

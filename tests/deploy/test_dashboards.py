@@ -14,6 +14,7 @@ from tests.deploy.books import AWKWARD, debts
 from tests.deploy.servers import Mosquitto, Prometheus, get, http_address, until_equal
 from tests.rig import until
 from tests.simulated import simulated_week
+from tests.stream.feeds.exchange import Exchange
 from tests.support import of, states
 
 TOKEN = "a-token-for-the-test"
@@ -100,6 +101,7 @@ def figures_on_the_topics(messages):
         ("Equity and required margin", 0): {(): sum(m["equity"] for m in margins)},
         ("Equity and required margin", 1): {(): sum(m["required"] for m in margins)},
         ("Largest shortfalls (rials)", 0): {(a, status[a]): lacks[a] for a in worst},
+        ("TSE series without terms", 0): {(): 2},
         ("Workers missing", 0): {(): 0},
         ("Processes not ready", 0): {(): 0},
         ("Gateways without MQTT", 0): {(): 0},
@@ -107,11 +109,18 @@ def figures_on_the_topics(messages):
     }
 
 
-async def test_with_two_processes_every_panel_has_data_and_the_topics_figures(site, servers):
+@pytest.fixture
+async def feeds(site):
+    """They publish under another prefix, so that the book stays as the test makes it."""
+    async with Exchange().serving() as exchange:
+        yield [site.start_feed(x, exchange.url, prefix=f"{site.prefix}-f") for x in ("tse", "ime")]
+
+
+async def test_with_two_processes_every_panel_has_data_and_the_topics_figures(site, servers, feeds):
     mosquitto, prometheus = servers
     await mosquitto.start()
     daemons = [site.start(http_token=TOKEN, mqtt=mosquitto.address) for _ in range(2)]
-    await prometheus.start([await http_address(daemon) for daemon in daemons], TOKEN)
+    await prometheus.start([await http_address(one) for one in daemons + feeds], TOKEN)
     await until(lambda: prometheus.query("count(tazmin_overdue_calls) == 2"))
     await until(lambda: all(daemon.workers() for daemon in daemons))
     # Two simulated days, cut before the last settlement, and ten large debts.
@@ -157,7 +166,7 @@ async def test_with_two_processes_every_panel_has_data_and_the_topics_figures(si
     await until_equal(what_is_wrong, {}, 90)
     assert {account for account, _ in answers["Largest shortfalls (rials)", 0]} > set(AWKWARD)
 
-    scrapes = [(await get(daemon, "/metrics", TOKEN))[1] for daemon in daemons]
+    scrapes = [(await get(daemon, "/metrics", TOKEN))[1] for daemon in daemons + feeds]
     for scrape in scrapes:
         check = subprocess.run(
             ["promtool", "check", "metrics"], input=scrape.encode(), capture_output=True
@@ -171,3 +180,12 @@ async def test_with_two_processes_every_panel_has_data_and_the_topics_figures(si
     assert {n for n in exposed if not n.startswith("tazmin_process_")} == set(
         re.findall(r"`(tazmin_\w+)`", manual)
     )
+
+    for feed in feeds:
+        feed.kill()
+
+    async def feeds_stopped():
+        await ask_every_panel()
+        return answers["Feeds stopped", 0]
+
+    await until_equal(feeds_stopped, {(): 2})

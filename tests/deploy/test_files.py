@@ -20,7 +20,7 @@ COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
 KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())
 RESOURCES = [
     resource
-    for name in KUSTOMIZATION["resources"]
+    for name in [*KUSTOMIZATION["resources"], "feeds.yaml"]
     for resource in yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
 ]
 
@@ -100,10 +100,11 @@ async def test_the_compose_feed_sends_the_whole_simulated_day(site, monkeypatch)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="systemd is Linux's")
-def test_systemd_finds_nothing_in_the_unit(tmp_path):
-    unit = (DEPLOY / "systemd/tazmin.service").read_text().replace("/opt/tazmin/bin", str(BIN))
-    (tmp_path / "tazmin.service").write_text(unit)
-    assert "tazmin" not in passes("systemd-analyze", "verify", tmp_path / "tazmin.service")
+@pytest.mark.parametrize("name", ["tazmin.service", "tazmin-feed@.service"])
+def test_systemd_finds_nothing_in_the_unit(tmp_path, name):
+    unit = (DEPLOY / "systemd" / name).read_text().replace("/opt/tazmin/bin", str(BIN))
+    (path := tmp_path / name.replace("@", "@tse")).write_text(unit)
+    assert "tazmin" not in passes("systemd-analyze", "verify", path)
 
 
 @pytest.mark.parametrize("resource", RESOURCES, ids=lambda r: r["kind"] + r["metadata"]["name"])
@@ -111,10 +112,16 @@ def test_each_kubernetes_resource_meets_the_strict_schema(resource):
     assert kubernetes_validate.validate(resource, "1.32", strict=True)
 
 
-def test_kubernetes_runs_every_role_at_this_version():
+def test_kubernetes_runs_every_role_and_feed_at_this_version():
     pods = [r["spec"]["template"]["spec"] for r in RESOURCES if r["kind"] == "Deployment"]
     containers = [container for pod in pods for container in pod["containers"]]
-    assert sorted(c["args"][-1] for c in containers) == ["gateway", "ledger", "market"]
+    assert sorted(c["args"][-1] for c in containers) == [
+        "gateway",
+        "ime",
+        "ledger",
+        "market",
+        "tse",
+    ]
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert {c["image"] for c in containers} == {f"tazmin:{version}"}
     assert KUSTOMIZATION["images"][0]["newTag"] == version

@@ -95,3 +95,13 @@ def play(events, toml="", partitions=1):
     """Like `run`, but a text among the events is TOML to adopt."""
     engine = StoredEngine(toml, partitions)
     return [message for event in events for message in engine.feed(event)]
+
+
+def run_with_restarts(events, toml=""):
+    """Like `run`, with the market and the ledger read back from storage after every event."""
+    engine, messages = StoredEngine(toml), []
+    for event in events:
+        messages += engine.feed(event)
+        engine.restart(0)
+        engine.restart(1)
+    return messages

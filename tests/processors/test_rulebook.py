@@ -27,9 +27,9 @@ def terms(toml, product, on):
     return load_rulebook(read_toml(toml)).products[product].on(on.toordinal())
 
 
-def test_the_four_products_and_the_notices_31_series_are_built_in():
+def test_the_products_and_the_notices_31_series_are_built_in():
     rulebook = load_rulebook()
-    assert (len(rulebook.products), len(rulebook.series)) == (4, 31)
+    assert (len(rulebook.products), len(rulebook.series)) == (18, 31)
 
 
 @pytest.mark.parametrize("written", ['"12.5%"', '"1/8"', "0.125", '"۱۲٫۵٪"'])

@@ -80,7 +80,7 @@ class Rates:
         self.reprice(series)
 
     def reprice(self, series: Series) -> None:
-        """Call after a change to the price of the series' underlying, or to an input of its margin."""
+        """Call after a change to anything that its margin rests on."""
         if series.expired:
             initial, required, estimated = series.row.last_rate or (0, 0, False)
         elif (official := series.official_margin()) is not None:

@@ -1,0 +1,1 @@
+"""The live feeds: each polls an exchange, and publishes the figures that have changed."""
