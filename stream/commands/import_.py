@@ -41,7 +41,7 @@ def command(
         columns=columns,
         date_order=date_order,
     )
-    written: Counter[object] = Counter()
+    written: Counter[object] = Counter(official_margin=0, price=0)  # which are named first
     with open_notes([file], prints_meanwhile=True) as notes, ExitStack() as stack:
         rulebook = configure(config).rulebook
         context = ImportContext(rulebook, options, notes, read_prices(prices), is_file=True)
@@ -49,7 +49,7 @@ def command(
             written[event["type"]] += 1
             sys.stdout.buffer.write(encode(event) + b"\n")
     sys.stdout.buffer.flush()
-    kinds = ", ".join(f"{number:,} {kind}" for kind, number in written.items())
+    kinds = ", ".join(f"{number:,} {kind}" for kind, number in written.items() if number)
     refused = f" Rows refused: {context.refused:,}." if context.refused else ""
     print(f"# Events written: {kinds or 'none'}.{refused}", file=sys.stderr)
     raise typer.Exit(REFUSED if context.refused else 0)

@@ -200,7 +200,7 @@ def _shows_trading_of(row: FieldReader, day: int) -> bool:
 
 def _mean_price(row: FieldReader, side: str, units: int) -> int:
     """An option settles at the mean of its trades. The board gives their value in thousands."""
-    value = row.rounded(f"{side}TradesValue", most=limits.AMOUNT) * 1000
+    value = row.thousands(f"{side}TradesValue")
     mean = round_half_up(value, units) if units else 0
     low, high = row.whole(f"{side}LowTradedPrice"), row.whole(f"{side}HighTradedPrice")
     if not mean:

@@ -40,6 +40,9 @@ def read_board(parts: list[RecognisedPart], context: ImportContext) -> Iterator[
             yield _update(board, waiting, context)
     if waiting:
         if (given := context.options.date) is None:
+            for place, _, row in waiting:
+                with context.row(place):
+                    row.stamp("LastUpdate")  # to say why, if it has one that cannot be read
             raise SetupError(
                 f"no {'frame' if has_frames else 'row'} of {name} has a date; give --date"
             )

@@ -1,13 +1,14 @@
 """IME's daily report of futures or options: one row for each series and day, and no trades."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from operator import itemgetter
 
 from processors.calendar import Calendar, Session
 from schemas import limits
 from schemas.events import Right
 from schemas.numbers import parse_whole, round_up
+from schemas.refusal import Refusal
 from schemas.text import fold
 from schemas.times import at, day_of, iso_date, jalali
 from stream.exchanges.context import ImportContext
@@ -24,33 +25,19 @@ _STRIKE = re.compile(r"قیمت اعمال\s*(\d[\d,،٬]*)\s*ریال")
 _RIGHTS: dict[str, Right] = {"C": "call", "P": "put"}
 
 
-def report_quotes(
-    rows: Iterable[Mapping[str, object]], context: ImportContext, source: str
-) -> list[tuple[str, PublishedQuote]]:
-    """The report's `rows`. Each quote's `price` is the settlement price of its `price_day`."""
-    numbered = enumerate(map(FieldReader.of_object, rows), 1)
-    return _quotes(((f"{source}, row {number}", row) for number, row in numbered), context)
-
-
-def _quotes(
-    rows: Iterable[tuple[str, FieldReader]], context: ImportContext
-) -> list[tuple[str, PublishedQuote]]:
-    quotes = []
-    for place, row in rows:
-        with context.row(place):
-            quotes.append((place, _quote(row, context)))
-    return quotes
-
-
 def _quote(row: FieldReader, context: ImportContext) -> PublishedQuote:
     symbol, given = row.text("ContractCode", needed=True), context.options.date
     row.require("TodaySettlementPrice")
     context.expect(row, "OpenInterest")
     option, description = _OPTION.search(symbol), row.words("ContractDescription")
     strike = _STRIKE.search(description) if option else None
+    product = product_of(symbol, "option" if option else "future", context.rulebook)
+    unknown = context.rulebook.products[product].terms[-1].unknown if product else ()
+    if option and not strike and "strike_unit" in unknown:
+        raise Refusal("missing_field", f"{symbol} states no strike, and `strike_unit` is unknown")
     return PublishedQuote(
         symbol,
-        product_of(symbol, "option" if option else "future", context.rulebook),
+        product,
         is_future=not option,
         right=_RIGHTS[option[1].upper()] if option else None,
         strike=parse_whole(strike[1]) if strike else 0,
@@ -75,8 +62,11 @@ def _sizes(row: FieldReader) -> tuple[int, int]:
 
 def report_events(parts: list[RecognisedPart], context: ImportContext) -> Iterator[Event]:
     context.check_prices(set())
-    rows = ((place, row) for found in parts for place, _, row in found.published_rows(context))
-    published = _quotes(rows, context)
+    published: list[tuple[str, PublishedQuote]] = []
+    for found in parts:
+        for place, _, row in found.published_rows(context):
+            with context.row(place):
+                published.append((place, _quote(row, context)))
     days: dict[int, list[tuple[str, PublishedQuote]]] = {}
     for place, quote in published:
         if quote.product:

@@ -31,8 +31,11 @@ _FIELDS = {
     "type": 22,
 }
 _OPTION_TYPES = {"311", "312", "320", "321"}  # TSE's calls and puts, then Farabourse's
-_NAME = re.compile(r"اختیار\s*([خف])\s*(.+?)\s*-\s*([\d,]+)\s*-\s*([\d/]{6,10})")
+# The dash before the strike is sometimes left out.
+_NAME = re.compile(r"اختیار\s*([خف])\s*(.+?)\s*-?\s*([\d,]+)\s*-\s*([\d/]{6,10})")
 _SHORT_YEAR = re.compile(r"\d\d/.*|\d{6}")
+# A share, a fund or a bond, and not its rights or its market for blocks.
+_MAIN_LISTING = re.compile(r"IR[OT][1357]\w{4}000[^2-4]|IRB\w{8}1")
 _PARTS = 5
 
 
@@ -45,10 +48,9 @@ class _Underlyings:
 
     def add(self, row: FieldReader) -> None:
         isin = row.words("ISIN")
-        if isin[:3] in ("IRO", "IRT"):
-            self.by_ticker[fold(row.words("ticker"))] = row
-            if isin[8:11] == "000" and not row.words("ticker")[-1:].isdigit():  # not a block market
-                self.by_isin.setdefault(isin[4:8], []).append(row)
+        self.by_ticker[fold(row.words("ticker"))] = row
+        if _MAIN_LISTING.fullmatch(isin):
+            self.by_isin.setdefault(isin[4:8], []).append(row)
 
     def find(self, name: str, isin: str) -> FieldReader | None:
         """An option's name may shorten its underlying's ticker."""

@@ -1,6 +1,8 @@
 """One series as an exchange published it, and careful reading of the figures that make it up."""
 
+import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
@@ -20,6 +22,8 @@ from stream.files.vocabulary import choice, word
 
 T = TypeVar("T")
 _ABSENT = object()
+_DECIMAL = re.compile(r"\d+\.\d+")
+_NEVER_SET = re.compile(r"(0001|1899|1900)[-/]")  # the first years of .NET and of Excel
 
 
 @dataclass
@@ -143,14 +147,14 @@ class FieldReader:
     def rounded(self, key: str, *, most: int = limits.PRICE) -> int:
         """A figure that is published with decimals, to the nearest whole number."""
 
+        return self._read(key, lambda value: _rounded(cells.fraction(value), 1, most), False) or 0
+
+    def thousands(self, key: str) -> int:
+        """Rials, from a figure in thousands of them, which has up to three decimals."""
+
         def parse(value: object) -> int:
-            try:
-                number = Decimal(str(cells.fraction(value)))
-                if 0 <= number <= most:
-                    return int(number.to_integral_value(ROUND_HALF_UP))
-            except ArithmeticError:
-                pass
-            raise Refusal("invalid_field", f"{quoted(value)} is not a number from 0 to {most:,}")
+            figure = value if _DECIMAL.fullmatch(str(value)) else cells.fraction(value)
+            return _rounded(figure, 1000, limits.AMOUNT)
 
         return self._read(key, parse, needed=False) or 0
 
@@ -166,10 +170,10 @@ class FieldReader:
         return self._read(key, lambda value: _day(str(value), self._date_order), needed) or 0
 
     def stamp(self, key: str) -> int:
-        """A date or a time of IME's, where one that was never set has the year 1."""
+        """A date or a time of IME's, or 0 for one that was never set."""
 
         def parse(value: object) -> int:
-            is_unset = str(value).startswith("0001-")
+            is_unset = _NEVER_SET.match(str(value))
             return 0 if is_unset else parse_time(cells.date(cells.name(value), self._date_order))
 
         return self._read(key, parse, needed=False) or 0
@@ -181,6 +185,14 @@ class FieldReader:
             return "call" if right == "call" else "put"
 
         return self._read(key, parse, needed=False)
+
+
+def _rounded(value: object, unit: int, most: int) -> int:
+    with suppress(ArithmeticError):
+        number = Decimal(str(value))
+        if 0 <= number <= most:
+            return int((number * unit).to_integral_value(ROUND_HALF_UP))
+    raise Refusal("invalid_field", f"{quoted(value)} is not a number from 0 to {most:,}")
 
 
 def _check(row: SheetRow) -> None:

@@ -226,3 +226,15 @@ def test_a_reply_with_a_renamed_key_has_that_row_refused(context, method, row, k
 def test_a_file_with_a_column_cut_out_is_read_with_a_remark(command, save):
     ran = command("import", save(json.dumps(KAHROBA).replace('"CallTradesVolume": null,', "")))
     assert (ran.status, '"CallTradesVolume" is missing from a row' in ran.err) == (0, True)
+
+
+def test_a_small_value_traded_keeps_its_decimals_in_a_table(command, save):
+    traded = {"LastUpdate": "2026-08-15T11:00:00", "CallTradesVolume": 3, "CallTradesValue": 12.345}
+    ran = command("import", save(as_csv([KAHROBA[0] | traded])))
+    assert (ran.status, of(ran.lines, "mark")[0]["price"]) == (0, 412)
+
+
+def test_a_boards_date_that_could_be_two_is_named(command, save):
+    path = save(as_csv([future_row("KBAZ05", 30, LastUpdate="08/09/2026 11:00")]))
+    assert "give --date-order" in command("import", path).err
+    assert command("import", path, "--date-order", "dmy").lines[0]["time"][:10] == "2026-09-08"

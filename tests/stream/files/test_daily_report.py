@@ -105,3 +105,9 @@ def test_a_report_on_one_very_long_line_is_read(command, save):
 def test_a_row_without_its_settlement_price_is_refused(command, save):
     ran = command("import", save(report([row()]).replace("TodaySettlementPrice", "Other")))
     assert (ran.status, ran.out, '"TodaySettlementPrice": is missing' in ran.err) == (1, "", True)
+
+
+def test_a_strike_is_never_read_from_a_symbol_whose_unit_is_unknown(command, save):
+    path = save(report([row("XYAZ04C31")]))
+    ran = command("import", path, "--config", save(command("import", path).err, "more.toml"))
+    assert (ran.status, ran.out, "`strike_unit` is unknown" in ran.err) == (1, "", True)
