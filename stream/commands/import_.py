@@ -41,7 +41,7 @@ def command(
         columns=columns,
         date_order=date_order,
     )
-    written: Counter[object] = Counter(official_margin=0, price=0)  # which are named first
+    written = Counter[object]({"official_margin": 0, "price": 0})  # which are named first
     with open_notes([file], prints_meanwhile=True) as notes, ExitStack() as stack:
         rulebook = configure(config).rulebook
         context = ImportContext(rulebook, options, notes, read_prices(prices), is_file=True)
