@@ -4,7 +4,7 @@ One leg of a strangle frees little, the long leg of a spread costs margin, and w
 anew. So no order of the positions is right, and each way is tried on a copy:
 
 1. Close whatever gains the most for each contract, be it one leg or both legs of a pair.
-2. If that is no cure, start from everything closed, where that is nearer to one.
+2. If that is no cure, close whole positions, where that comes nearer to one.
 3. Exchange what is closed for what is not, for as long as that improves on it.
 4. If there are few enough ways to close the account, try them all.
 """
@@ -16,11 +16,19 @@ from processors.ledger.account_margin import scratch_copy
 from processors.ledger.closing import Leg, legs_of, surplus_of
 from processors.ledger.model import LedgerAccount, LedgerPosition
 
-_BUDGET: Final = 100_000  # positions measured, in the first stage and again in the third
+_BUDGET: Final = 400_000  # positions measured in the first stage, and a quarter of it in the third
+_FEW_LEGS: Final = 12
+_CUTS: Final = 32  # places at which the second stage may stop
 _FEW_WAYS: Final = 1_000
 
 Move = list[tuple[Leg, int]]  # contracts to close, or to leave open after all if negative
 Rank = tuple[int, int, int]
+
+
+class _Offer:
+    def __init__(self, move: Move, gain: int) -> None:
+        self.move = move
+        self.gain = gain  # of making it once, when last tried
 
 
 class _Part:
@@ -31,11 +39,11 @@ class _Part:
         self.surplus = surplus_of(copy)
         self.legs = legs_of(copy, prices)
         self.closable = [leg for leg in self.legs if not leg.is_unpriced()]
-        self.best: Move = []  # the next to close
-        self.gain = 0  # of making that move once
+        self.offers: list[_Offer] = []  # the best last
 
     def moves(self) -> list[Move]:
         """Each leg, and each two that are a pair now."""
+        surplus_of(self.copy)
         legs = {leg.position: leg for leg in self.closable}
         moves = [[(leg, 1)] for leg in self.closable]
         for pair in self.copy.pairs or []:
@@ -63,60 +71,68 @@ class PairPlan:
         self._close_best_first(parts)
         if self.surplus < 0:
             self._close_whole(parts)
-        self._budget = _BUDGET
+        self._budget = _BUDGET // 4
         self._exchange(at_first)
         self._try_every_way()
 
-    def _rank(self) -> Rank:
+    def _rank(self, gain: int = 0, more: int = 0) -> Rank:
         """A cure comes first, or else the nearest to one. Then the fewest contracts."""
-        return max(-self.surplus, 0), self.contracts, -self.surplus
+        surplus = self.surplus + gain
+        return max(-surplus, 0), self.contracts + more, -surplus
 
-    def _make(self, move: Move, times: int) -> None:
+    def _book(self, move: Move, times: int) -> list[_Part]:
         touched: list[_Part] = []
         for leg, contracts in move:
             leg.book(leg.closed + times * contracts)
-            self.contracts += times * contracts
             part = self._parts[leg.position.account]
             if part not in touched:
                 touched.append(part)
-        for part in touched:
+        return touched
+
+    def _gain(self, move: Move, times: int) -> int:
+        """What the move would do for equity less required margin."""
+        gain = 0
+        for part in self._book(move, times):
+            gain += surplus_of(part.copy) - part.surplus
+            self._budget -= len(part.copy.positions)
+        self._book(move, -times)
+        return gain
+
+    def _make(self, move: Move, times: int) -> None:
+        self.contracts += times * _contracts(move)
+        for part in self._book(move, times):
             self.surplus -= part.surplus
             part.surplus = surplus_of(part.copy)
             self.surplus += part.surplus
-            self._budget -= len(part.copy.positions)
 
-    def _gain(self, move: Move, times: int) -> int:
-        before = self.surplus
-        self._make(move, times)
-        gain = self.surplus - before
-        self._make(move, -times)
-        return gain
-
-    def _keep_if_better(self, move: Move, times: int) -> bool:
-        before = self._rank()
-        self._make(move, times)
-        if self._rank() < before:
-            return True
-        self._make(move, -times)
-        return False
+    def _make_if_better(self, move: Move, times: int) -> bool:
+        is_better = self._rank(self._gain(move, times), times * _contracts(move)) < self._rank()
+        if is_better:
+            self._make(move, times)
+        return is_better
 
     def _close_best_first(self, parts: list[_Part]) -> None:
         for part in parts:
-            self._choose(part)
+            self._weigh(part)
         while self.surplus < 0 and self._budget > 0:
-            part = max(parts, key=_gain_for_two)
-            if not part.best:
+            part = max(parts, key=_best_worth)
+            if not part.offers:
                 return
-            self._make(part.best, self._steady(part.best, part.gain))
-            self._choose(part)
+            offer = part.offers.pop()
+            gain = self._gain(offer.move, 1) if _room(offer.move) else 0
+            if gain >= offer.gain:
+                self._make(offer.move, self._steady(offer.move, gain))
+            elif gain > 0:
+                part.offers.append(_Offer(offer.move, gain))
+                part.offers.sort(key=_worth)
+            if len(part.legs) <= _FEW_LEGS or not part.offers:
+                self._weigh(part)
 
-    def _choose(self, part: _Part) -> None:
-        part.best, part.gain = [], 0
-        for move in part.moves():
-            if self._budget > 0 and _room(move):
-                gain = self._gain(move, 1)
-                if 2 * gain // len(move) > _gain_for_two(part):
-                    part.best, part.gain = move, gain
+    def _weigh(self, part: _Part) -> None:
+        """In a large part, an offer is then tried again only when its turn comes."""
+        moves = [move for move in part.moves() if _room(move)]
+        offers = [_Offer(move, self._gain(move, 1)) for move in moves if self._budget > 0]
+        part.offers = sorted([offer for offer in reversed(offers) if offer.gain > 0], key=_worth)
 
     def _steady(self, move: Move, gain: int) -> int:
         """How often the move is needed and still gains as much, but for the rounding of fees."""
@@ -131,11 +147,18 @@ class PairPlan:
         return low
 
     def _close_whole(self, parts: list[_Part]) -> None:
+        """Whole positions, the dearest shorts first and the longs last, as far as is best."""
         for part in parts:
-            for signs in ([-1], [-1, 1]):
-                rest = [(leg, leg.held - leg.closed) for leg in part.closable if leg.sign in signs]
-                if self.surplus < 0:
-                    self._keep_if_better(rest, 1)
+            if self.surplus >= 0:
+                return
+            legs = sorted([leg for leg in part.closable if leg.closed < leg.held], key=_dearest)
+            rest = [(leg, leg.held - leg.closed) for leg in legs]
+            best, best_rank = 0, self._rank()
+            for count in range(len(rest), 0, -(len(rest) // _CUTS + 1)):
+                rank = self._rank(self._gain(rest[:count], 1), _contracts(rest[:count]))
+                if rank < best_rank:
+                    best, best_rank = count, rank
+            self._make(rest[:best], 1)
 
     def _exchange(self, at_first: list[Move]) -> None:
         """Leaving open comes first, since the budget may end before the rest is tried."""
@@ -156,7 +179,7 @@ class PairPlan:
         """For as long as it is an improvement, in strides that double."""
         times = 1
         while times and self._budget > 0:
-            is_better = times <= _room(move) and self._keep_if_better(move, times)
+            is_better = times <= _room(move) and self._make_if_better(move, times)
             times = 2 * times if is_better else times // 2
 
     def _try_every_way(self) -> None:
@@ -173,7 +196,7 @@ class PairPlan:
                 if closed != leg.closed:
                     move.append((leg, closed - leg.closed))
             if self.surplus < 0 or contracts < self.contracts:
-                self._keep_if_better(move, 1)
+                self._make_if_better(move, 1)
 
 
 def _independent(account: LedgerAccount) -> list[list[LedgerPosition]]:
@@ -198,9 +221,21 @@ def _room(move: Move) -> int:
     return min([leg.held - leg.closed if contracts > 0 else leg.closed for leg, contracts in move])
 
 
-def _gain_for_two(part: _Part) -> int:
-    """For two contracts, so that moves of one leg and of two compare in whole rials."""
-    return 2 * part.gain // max(len(part.best), 1)
+def _contracts(move: Move) -> int:
+    return sum([contracts for _, contracts in move])
+
+
+def _worth(offer: _Offer) -> int:
+    """Its gain for two contracts, so that moves of one leg and of two compare in whole rials."""
+    return 2 * offer.gain // len(offer.move)
+
+
+def _best_worth(part: _Part) -> int:
+    return _worth(part.offers[-1]) if part.offers else 0
+
+
+def _dearest(leg: Leg) -> tuple[int, int]:
+    return leg.sign, -leg.position.series.required - leg.proceeds(1)
 
 
 def _by_symbol(position: LedgerPosition) -> tuple[str, int]:

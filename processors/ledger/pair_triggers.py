@@ -6,6 +6,9 @@ strangles. A debit spread needs nothing at any price, so it has no trigger.
 A strangle needs one leg's margin and the other's premium, so both are watched on both legs. It
 also jumps, when the other leg's margin becomes the larger. A jump that the distance can bear is
 taken off the distance. Otherwise two more triggers see that the margins do not cross.
+
+Offsets never raise a margin. So an account that could well do without them gets the usual
+triggers, set as if it had none, and most of its fills need no judging.
 """
 
 from typing import Final
@@ -13,7 +16,7 @@ from typing import Final
 from processors.ledger.model import LedgerAccount, LedgerSeries, Pair
 from processors.ledger.offsets import larger_first, unpaired
 from processors.ledger.trigger_heap import Trigger, TriggerHeap
-from processors.ledger.triggers import clear_triggers
+from processors.ledger.triggers import clear_triggers, set_triggers_within
 
 _SHIFT: Final = 16  # a trigger lies `share / 2**16` of the level away from it
 _WIDEST: Final = 1 << (_SHIFT - 1)
@@ -27,9 +30,16 @@ class PairTriggers:
 
     def set(self, account: LedgerAccount) -> None:
         """Watch whichever thresholds would change the account's status. It must be measured."""
+        above_required = account.equity - account.required
+        above_legs = account.equity
+        for position in account.positions:
+            above_legs -= position.charged * position.series.required
+        if account.call is None and 4 * above_legs >= above_required >= 0:
+            self.clear(account)
+            set_triggers_within(account, above_legs)
+            return
         account.reserve = -1  # any fill may change the pairing
         edges: Edges = {}
-        above_required = account.equity - account.required
         if account.call is None:
             floor = account.required if above_required >= 0 else account.minimum
             _share_out(account, True, account.equity - floor, edges)

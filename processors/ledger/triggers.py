@@ -32,6 +32,11 @@ def set_triggers(account: LedgerAccount) -> None:
         _share_out(account, False, -above_required - 1)
 
 
+def set_triggers_within(account: LedgerAccount, distance: int) -> None:
+    """For an account that stays `ok` until it has lost more than `distance`."""
+    account.reserve = _share_out(account, True, distance)
+
+
 def take_from_reserve(position: LedgerPosition, *, quantity: int, price: int, cash: int) -> bool:
     """True if the account is sure to stay `ok` after this fill, and need not be judged. Most are.
 

@@ -143,7 +143,7 @@ class Walk(Scenario):
     def threshold(self, name=None):
         name = name or self.account()
         figures = self.model.margin(name)
-        slack = figures["required"] * self.pick(0, 1, 5, 20, 60, 150) // 1_000
+        slack = figures["required"] * self.pick(0, 1, 5, 20, 60, 150, 1_200) // 1_000
         edge = "required" if figures["status"] == "call" else self.pick("minimum", "required")
         target = figures[edge] + (slack if edge == "minimum" else self.pick(slack, -slack - 1))
         self.send("cash", id=str(len(self.steps)), account=name, amount=target - figures["equity"])

@@ -116,7 +116,7 @@ def test_a_leg_with_no_price_is_left_open_and_named():
     assert pick([advice_for(events)], "cures", "contracts", "unpriced") == [(True, 1, ["P4500"])]
 
 
-@pytest.mark.parametrize("budget", [0, 2_000, 100_000])
+@pytest.mark.parametrize("budget", [0, 2_000, 400_000])
 def test_advice_cures_a_large_account_however_soon_its_search_ends(monkeypatch, budget):
     monkeypatch.setattr(pair_advice, "_BUDGET", budget)
     draw, strikes = random.Random(1), range(4_300, 5_800, 100)

@@ -6,6 +6,7 @@ C5500 at 100     660,000        P5500 at 700   1,710,000
 """
 
 import json
+import re
 
 import pytest
 
@@ -27,7 +28,7 @@ from tests.processors.build import (
 )
 from tests.processors.storing import StoredEngine, play
 from tests.processors.strangles import BOTH, EXPIRY, SHARE, T, chain, held, option
-from tests.support import facts, of, run, states, tazmin
+from tests.support import ROOT, facts, of, run, states, tazmin
 
 MARKS = {"C4500": 600, "C5000": 300, "C5500": 100, "P4500": 50, "P5000": 200, "P5500": 700}
 CHAIN = chain(5_000, **MARKS)
@@ -72,6 +73,15 @@ def test_replay_gives_the_brokerages_two_totals(tmp_path):
     ran = tazmin("replay", "--json", "--config", tmp_path / "terms.toml", "-", stdin=lines)
     messages = [json.loads(line) for line in ran.stdout.splitlines()]
     assert [margin(messages, name)["required"] for name in "AB"] == [4_354_200_000, 2_254_200_000]
+
+
+def test_the_manuals_example_prints_what_its_page_shows(tmp_path):
+    page = (ROOT / "docs/offsets.md").read_text("utf-8")
+    for file, content in re.findall(r"as `(\S+)`.*?```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / file).write_text(content, "utf-8")
+    [(typed, shown)] = re.findall(r"```text\n\$ tazmin (.*?)\n(.+?)```", page, re.DOTALL)
+    pattern = r"(?:.*\n)*".join(map(re.escape, shown.split("...\n")))
+    assert re.fullmatch(pattern, tazmin(*typed.split(), cwd=tmp_path).stdout)
 
 
 @pytest.mark.parametrize(
@@ -161,6 +171,21 @@ def test_a_mark_that_moves_no_legs_margin_can_still_call_a_strangle():
     assert (call["required"], call["cause"]["type"]) == (1_791_000, "mark")
 
 
+def test_under_the_exchanges_own_margins_the_underlying_alone_calls_and_cures_a_strangle():
+    events = [*chain(4_990, C5000=900, P5000=None), cash(T, "A", 1_407_000)]
+    for symbol, each in [("C5000", 2_000_000), ("P5000", 1_900_000)]:
+        events.append(
+            event("official_margin", T, product="tse-option", symbol=symbol, initial=each)
+        )
+    events += [*held(C5000=-1, P5000=-1), price(LATER, SHARE, 4_989)]
+    events += [cash(LATER, "A", 603_000), price("1403/08/19 11:01", SHARE, 4_990)]
+    calls = of(live(events), "margin_call")
+    assert [(call["action"], call["cause"]["type"], call["required"]) for call in calls] == [
+        ("issued", "price", 2_011_000),
+        ("cured", "price", 2_010_000),
+    ]
+
+
 def test_the_add_on_applies_to_both_parts_of_a_strangle():
     events = [*CHAIN, *held(C5000=-1, P5000=-1)]
     assert required(events, BOTH + 'broker_add_on = "10%"\n') == 1_661_000
@@ -199,6 +224,14 @@ def test_an_amendment_of_the_long_leg_ends_a_spread_and_another_restores_it(chan
 def test_selling_the_long_leg_of_a_spread_calls_the_short():
     events = [*CHAIN, cash(T, "A", 100_000), *held(C4500=2, C5000=-2)]
     assert actions(live([*events, trade(LATER, "C4500", 600, 1, seller="A")])) == ["issued"]
+
+
+def test_an_account_with_much_to_spare_is_warned_by_the_very_fill_that_uses_it_up():
+    # Each sale brings 300,000 and needs 1,310,000.
+    events = [*CHAIN, cash(T, "A", 1_510_000 + 20 * 1_010_000), *held(C5000=-1, P5000=-1)]
+    sales = [trade(LATER, "C5000", 300, 1, seller="A") for _ in range(21)]
+    statuses = pick(of(run([*events, *sales], BOTH), "margin"), "status")
+    assert statuses[-2:] == ["ok", "warning"]
 
 
 def test_a_statement_is_judged_with_both_legs_in_it():
