@@ -113,6 +113,11 @@ def test_an_official_margin_that_cannot_hold_is_refused(wrong, reason):
     assert (reasons(messages), rate(messages, COPPER)["required"]) == ([reason], 900)
 
 
+def test_a_margin_that_needs_no_price_misses_none():
+    events = [UNKNOWN[1], for_copper(T, 900), statement(T, "A", 10**9, {COPPER: -1}), clock(NEXT)]
+    assert of(run(events), "alert") == []
+
+
 def test_giving_the_unknown_terms_gives_the_formula():
     given = '[products.ime-copper-option]\nmargin_a = "20%"\nmargin_b = "10%"\n'
     assert of(run(UNKNOWN, given), "rate") == []

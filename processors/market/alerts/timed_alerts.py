@@ -29,7 +29,7 @@ class TimedAlerts:
     def check_price(self, underlying: Underlying) -> None:
         """Report a missing or stale price under open shorts, or plan to look when it goes stale."""
         row, name, now = underlying.row, underlying.row.name, self.clock.now
-        if not underlying.shorts:
+        if not any(one.shorts and one.uses_formula() for one in underlying.options):
             return
         if not underlying.price:
             message = f"{name} has open shorts and no price, so their margin is an estimate"

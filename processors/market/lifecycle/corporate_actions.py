@@ -71,7 +71,8 @@ class CorporateActions:
         self.event_keys.remember(key)
         self._adjust_underlying(underlying, action)
         if action.resizes and not any(series.has_resized_prices() for series in left):
-            self.resizing.resize_holdings(underlying, affected, left, action)
+            exempt = self.resizing.later_holders(underlying, action)
+            self.resizing.resize_holdings(underlying, affected, left, action, exempt)
         for series in affected:
             self._adjust_series(series, action)
         for series in left:

@@ -44,7 +44,8 @@ class Resizing:
         )
         action, row = Adjustment(shown, 0, [], time, 0), underlying.row
         if row.resized_at < self.clock.start_of_day(time):
-            self.resize_holdings(underlying, [], resized, action)
+            # All of them: overnight, a snapshot still has the time of the evening before.
+            self.resize_holdings(underlying, [], resized, action, exempt=[])
         self.underlyings.change(
             underlying, resized_at=max(row.resized_at, time), adjusted_at=max(row.adjusted_at, time)
         )
@@ -52,18 +53,26 @@ class Resizing:
             self.adjust_prices(series, action, series.row.size_before, time, -1)
             self.rates.restate(series)
 
+    def later_holders(self, underlying: Underlying, action: Adjustment) -> list[str]:
+        """Those whose holding was sent after the action, or with the adjusted listing."""
+        return [
+            account
+            for account, time in sorted(self.last_changes.of_holdings(underlying.key).items())
+            if time > action.time + 1 or 0 < action.listed_at <= time
+        ]
+
     def resize_holdings(
         self,
         underlying: Underlying,
         affected: list[Series],
         left: list[Series],
         action: Adjustment,
+        exempt: list[str],
     ) -> None:
-        """A holding sent after the action, or with the adjusted listing, has it in already."""
-        exempt = []
+        """Those of the `exempt` accounts have the increase in them already."""
+        spared = set(exempt)
         for account, time in sorted(self.last_changes.of_holdings(underlying.key).items()):
-            if time > action.time + 1 or 0 < action.listed_at <= time:
-                exempt.append(account)
+            if account in spared:
                 continue
             if time == action.time:
                 key = holding_key(underlying.key, account)

@@ -160,6 +160,9 @@ class Series:
         official = self.product.row.official
         return self.row.official_margin or ((official, official) if official else None)
 
+    def uses_formula(self) -> bool:
+        return self.formula.is_known and self.official_margin() is None
+
     def has_no_rate(self) -> bool:
         return not self.formula.is_known and self.official_margin() is None
 

@@ -169,6 +169,20 @@ async def test_a_capital_increase_overnight_gives_no_call_and_no_refusal(
     assert actions(run([*events, one_more]), "C") == ["issued"]
 
 
+async def test_so_too_while_the_exchanges_clock_still_shows_the_evening_before(exchange):
+    exchange.overview = overview(time=180000, state="F")
+    morning = [one | {"time": "1405/08/13 08:00"} for one in HOLDERS]
+    async with feed_of("tse", exchange.url) as feed:
+        before = [*await feed.once(), *morning]
+        exchange.watch = increased(5)
+        events = [*before, *await feed.once()]
+        exchange.overview = overview(20261104, 90001)
+        messages = run([*events, *await feed.once()])
+    assert of(messages, "margin_call") == reasons(messages) == []
+    for account in "ABC":
+        assert margin(messages, account)["required"] == margin(run(before), account)["required"]
+
+
 async def test_the_recorded_replies_give_rates_with_the_market_closed(exchange):
     def recorded(name):
         return json.loads(shared(f"data/{name}.json").read_text("utf-8"))
