@@ -45,6 +45,7 @@ class ProductTerms(Entry, frozen=True, kw_only=True, tag="product"):
     next_open: int
     call_period: int
     offsets: tuple[Offset, ...] = ()
+    mark_at_least_intrinsic: bool = False  # for the premium in a strangle
 
 
 class SeriesTerms(Entry, frozen=True, kw_only=True, tag="series"):

@@ -24,6 +24,7 @@ _HEADINGS = {
     "price_limit": "Limit",
 }
 
+
 def tables() -> dict[str, str]:
     built_in = load_rulebook()
     return {

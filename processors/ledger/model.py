@@ -17,6 +17,7 @@ class LedgerProduct:
         self.add_on = terms.add_on
         self.minimum = terms.minimum
         self.offsets: tuple[str, ...] = terms.offsets
+        self.floors_mark = terms.mark_at_least_intrinsic
 
     def with_add_on(self, required: int) -> int:
         if not self.add_on[0]:
@@ -91,8 +92,8 @@ class LedgerSeries:
         self.premium = self.product.with_add_on(self.exchange_premium)
 
     def unit_premium(self) -> int:
-        """P. Unknown is never zero: with no mark, ITM stands in."""
-        if not self.spot or self.mark:
+        """P. Unknown is never zero: with no mark, ITM stands in. A term makes ITM its floor."""
+        if not self.spot or (self.mark and not self.product.floors_mark):
             return self.mark
         money = in_the_money(self.terms.kind == "call", strike=self.terms.strike, spot=self.spot)
         return max(self.mark, money)

@@ -131,7 +131,8 @@ class Quotes(BaseTable):
 
 
 def _margin_terms(terms: ProductTerms) -> object:
-    return terms.covered_calls, terms.minimum, terms.add_on, terms.larger_side_only, terms.offsets
+    reliefs = terms.larger_side_only, terms.offsets, terms.mark_at_least_intrinsic
+    return terms.covered_calls, terms.minimum, terms.add_on, reliefs
 
 
 def _row(series: LedgerSeries) -> QuoteRow:

@@ -140,13 +140,8 @@ class _Trial:
         )
 
 
-def _is_fixed(series: Series) -> bool:
-    """Its margin is the exchange's own figure, or it has no rate."""
-    return series.official_margin() is not None or not series.formula.is_known
-
-
 def _most_required(series: Series, low: int, high: int) -> int:
-    if _is_fixed(series):
+    if not series.uses_formula():
         return series.required
     formula, is_call, strike = series.formula, series.is_call, series.strike
     # Each branch is straight on either side of the strike, so it peaks there or at an end.
@@ -157,7 +152,7 @@ def _most_required(series: Series, low: int, high: int) -> int:
 
 
 def _least_required(series: Series, low: int, high: int) -> int:
-    if _is_fixed(series):
+    if not series.uses_formula():
         return series.required
     formula, is_call, strike = series.formula, series.is_call, series.strike
     # Neither branch dips between two prices, so each is least at an end.

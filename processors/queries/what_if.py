@@ -61,7 +61,7 @@ def _initial_margin(
             if sale.symbol != series.symbol or opened <= 0:
                 continue
             premium = sale.price * series.size
-            if not series.product.formula.is_tse:
+            if not series.formula.is_tse:
                 premium, unpaid = 0, unpaid + premium * sale.quantity
             twin = requoted(position.series, required=series.initial + premium, mark=sale.price)
             lot = LedgerPosition(trial, twin)

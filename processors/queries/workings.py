@@ -24,13 +24,15 @@ def working(series: Series, is_short: bool) -> Working:
         return Working("long", "a long option needs no margin")
     if series.expired:
         return Working("frozen", f"{series.required:,}, as at expiry, until its obligation closes")
+    if series.official_margin() is not None:
+        return Working("official", f"{series.required:,}, the exchange's official margin")
+    if series.has_no_rate():
+        return Working("unpriced", "no rate: the formula is unknown, and no official margin came")
     return _of_future(series) if series.is_future else _of_short_option(series)
 
 
 def _of_future(series: Series) -> Working:
-    row, terms = series.product.row, series.product.terms
-    if row.official:
-        return Working("official", f"{series.required:,}, the exchange's official margin")
+    row, terms = series.product.row, series.formula.terms
     if row.mean is None:
         return Working("unpriced", "no maturity has a price yet")
     mean = _number(Fraction(row.mean.total, row.mean.count))
@@ -39,7 +41,7 @@ def _of_future(series: Series) -> Working:
 
 
 def _of_short_option(series: Series) -> Working:
-    terms, formula, size = series.product.terms, series.product.formula, series.size
+    terms, formula, size = series.formula.terms, series.formula, series.size
     spot = series.underlying.price or series.strike
     money = in_the_money(series.is_call, strike=series.strike, spot=spot)
     branches = formula.branches(series.is_call, strike=series.strike, spot=spot)

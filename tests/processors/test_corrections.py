@@ -208,3 +208,10 @@ def test_a_closure_of_its_day_moves_an_extended_deadline():
     events = [*CALLED, decision(f"{SUN} 12:00", "extend", due=f"{MON} 14:00")]
     events.append(event("calendar", f"{MON} 16:00", date=MON, open=False))
     assert calls(events, "action", "due")[-1] == ("restated", NEXT_DUE)
+
+
+def test_a_margin_that_rests_on_a_first_trade_does_not_follow_an_opening_price_equal_to_it():
+    first = trade("1398/07/22 11:00", "PSAZ98", 1_200_000)
+    carried = position("1398/07/22 12:00", "A", "PSAZ98", 1, price=1_200_000)
+    mended = position("1398/07/23 09:00", "A", "PSAZ98", 1, price=900_000)
+    assert rate(run([first, carried, mended]), "PSAZ98")["initial"] == 13_000_000

@@ -153,6 +153,14 @@ def test_a_leg_with_no_mark_counts_at_what_it_is_in_the_money_and_follows_the_un
     assert required([*events, price(LATER, SHARE, 4_995)]) == 1_000_000 + 900_000 + 5_000
 
 
+def test_the_term_that_floors_a_mark_floors_a_strangles_premium_too():
+    events = [*chain(4_990, C5000=900, P5000=3), *held(C5000=-1, P5000=-1)]
+    assert required(events) == 1_890_000 + 3_000
+    events.append(BOTH + "mark_at_least_intrinsic = true\n")
+    assert required(events) == 1_890_000 + 10_000
+    assert required([*events, price(LATER, SHARE, 4_999)]) == 1_900_000 + 3_000
+
+
 def test_a_debit_spread_is_no_estimate_though_it_has_no_marks():
     last = margin(live([*chain(5_000, C4500=None, C5000=None), *held(C4500=1, C5000=-1)]), "A")
     assert (last["required"], last["estimated"]) == (0, False)

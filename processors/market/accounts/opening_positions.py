@@ -79,7 +79,9 @@ class OpeningPositions:
             price = row.opening_price if others else 0
         if price != row.opening_price:
             self.listings.change(series, opening_price=price, opening_account=account)
-            self.futures_margin.follow_first_price(series, old=row.opening_price, new=price)
+            # Where a trade had the same price, the margin rests on the trade.
+            if not row.first_trade or row.first_trade != row.opening_price:
+                self.futures_margin.follow_first_price(series, old=row.opening_price, new=price)
 
     def mend_carry(self, series: Series, account: str, time: int, price: int | None) -> None:
         """Until a future has a daily price, a position sent again may mend its own price."""

@@ -155,6 +155,7 @@ class Rates:
             next_open=session.open,
             call_period=terms.call_minutes * MINUTE,
             offsets=terms.offsets,
+            mark_at_least_intrinsic=terms.mark_at_least_intrinsic,
         )
         if change != self._journaled_products.get(product.name):
             self._journaled_products[product.name] = change

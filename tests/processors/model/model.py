@@ -240,7 +240,8 @@ class Model(Book):
             is_held = any(self.held(other, series) for other in self.accounts if other != name)
             price = old if is_held else None
         series.opening = (price, name)
-        self.prices.follow_first_price(series, old, price)
+        if not old or old != series.first_trade:
+            self.prices.follow_first_price(series, old, price)
 
     def on_statement(self, event, when):
         name, today = event["account"], max(when, self.clock).date()

@@ -99,3 +99,19 @@ def test_an_open_call_is_given_in_place_of_call_prices():
 def test_an_account_that_no_event_names_is_unknown(events):
     with pytest.raises(UnknownAccount, match='"a"'):
         Book(events).explain("a")
+
+
+def test_a_line_shows_the_series_own_factors_or_the_exchanges_figure_or_that_it_has_no_rate():
+    time, copper = "1405/08/12 11:00", {"product": "ime-copper-option"}
+    own = {"product": "tse-option", "underlying": "u", "strike": 1_000, "margin_a": "35%"}
+    symbols = {"CUDY05C90": copper, "CUDY05C91": copper, "ضنمو1": own}
+    events = [
+        {"type": "instrument", "symbol": symbol, "expiry": "1405/10/23", **fields}
+        for symbol, fields in symbols.items()
+    ]
+    events += [{"type": "position", "account": "A", "symbol": s, "quantity": -1} for s in symbols]
+    events.append({"type": "official_margin", "symbol": "CUDY05C90", "initial": 900, **copper})
+    official, unknown, fitted = Book([e | {"time": time} for e in events]).explain("A")["positions"]
+    assert (official["branch"], official["required"]) == ("official", 900)
+    assert unknown["formula"].startswith("no rate") and unknown["estimated"]
+    assert fitted["formula"].startswith("base = max(35% x S")
