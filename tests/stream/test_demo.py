@@ -41,7 +41,9 @@ def screen(board, now, width, height):
 def test_the_day_settles_all_four_products_from_their_tapes(messages):
     products = {rate["symbol"]: rate["product"] for rate in of(messages, "rate")}
     daily = of(messages, "settlement", kind="daily", source="tape")
-    assert {products[settlement["symbol"]] for settlement in daily} == set(RULEBOOK.products)
+    assert {products[settlement["symbol"]] for settlement in daily} == {
+        listing.product for listing in RULEBOOK.series
+    }
 
 
 def test_the_shock_brings_warnings_calls_and_cures_and_nothing_before_it_does(messages):
