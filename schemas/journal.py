@@ -18,7 +18,7 @@ from schemas.terms import Offset
 # Causes of the steps that the schedule makes. Call deadlines at the same instant come after them.
 SETTLEMENT = "settlement"
 SCHEDULE = "schedule"
-SNAPSHOT = "snapshot"  # the cause of a step whose last price never came
+SNAPSHOT = "snapshot"  # the cause of a step of several events
 
 Ratio = tuple[int, int]
 

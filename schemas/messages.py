@@ -201,7 +201,7 @@ class Cause(Part, frozen=True):
 
     #: The type of an input event. If no event led to it, `settlement` (a day was settled),
     #: `schedule` (a scheduled change applied), `deadline` (the call fell due) or `terms` (the
-    #: terms were changed). It is `snapshot` for prices whose last event never came.
+    #: terms were changed). It is `snapshot` for several events that were judged as one.
     type: str
     id: str | None = None  #: The event's id.
     #: The event's symbol, underlying, product or account, or the products that were settled.

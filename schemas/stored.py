@@ -14,7 +14,7 @@ import msgspec
 from msgspec import Raw, Struct
 
 from schemas.events import AccountKind, Method, Right
-from schemas.journal import SeriesTerms
+from schemas.journal import Resized, SeriesTerms
 
 FORMAT = 1
 
@@ -48,6 +48,7 @@ class MarketHead(Row, frozen=True, kw_only=True):
     # When accounts' entries began to be kept. It is -1 in a state that has yet to be upgraded.
     entries_since: int = -1
     in_snapshot: bool = False  # the last event said `with_next`
+    held_resizes: tuple[Resized, ...] = ()  # of that snapshot, and so in no batch yet
 
 
 class LedgerHead(Row, frozen=True):
@@ -91,6 +92,7 @@ class UnderlyingRow(Row, frozen=True):
     resized_at: int = 0
     pause: Pause = Pause()
     adjusted_at: int = 0  # by its latest corporate action
+    unadjusted: int = 0  # its price from before a capital increase, while the exchange shows that
 
 
 class TakenPrice(Row, frozen=True):
@@ -126,6 +128,9 @@ class Resize(Row, frozen=True, kw_only=True):
     old_size: int
     before: int
     after: int
+    # Only if a snapshot showed it. It then came between these two times, a close and an open.
+    night: tuple[int, int] | None = None
+    old_daily: int = 0  # which the exchange may go on showing
 
 
 class Action(Row, frozen=True, kw_only=True):
@@ -193,6 +198,7 @@ class SeriesRow(Row, frozen=True, kw_only=True):
     factors: Factors | None = None
     official_margin: tuple[int, int] | None = None  # initial, required
     official_margin_at: int = 0
+    amended_for: int = 0  # the business day that a snapshot's amendment was made for
 
 
 class TradeRow(Row, frozen=True, kw_only=True):

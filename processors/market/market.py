@@ -132,12 +132,15 @@ class Market:
         rules.settle_late_input()
         if getattr(event, "with_next", False) and journal.hold_step():
             return
+        if journal.in_snapshot:  # no one of its events is the cause
+            self.end_snapshot()
+            return
         rules.finish_step()
         kind = str(event.__struct_config__.tag)
         journal.end_step(clock.now, kind, getattr(event, "id", None), _subject(event))
 
     def end_snapshot(self) -> None:
-        """Have the accounts judged, if the last event said that another would follow."""
+        """Have the accounts judged, if a snapshot is in hand."""
         if self.state.journal.in_snapshot:
             self._rules.finish_step()
             self.state.journal.end_step(self.clock, SNAPSHOT, None, None)

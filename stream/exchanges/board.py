@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from schemas import limits
 from schemas.events import Right
@@ -33,6 +33,7 @@ class Spot:
     running: int = 0  # the day's close so far, or a certificate's last trade until it has settled
     last: int = 0  # the day's last trade
     previous: int = 0  # the close of the day before, on which the board's margins rest
+    time: int = 0  # the board's, when it last showed them
 
 
 @dataclass
@@ -46,6 +47,7 @@ class ImeBoard:
     )  # with where each stood
     spots: dict[str, Spot] = field(default_factory=dict)  # of funds and certificates
     warehoused: dict[str, tuple[str, int, int]] = field(default_factory=dict)  # name, close, volume
+    warehoused_at: int = 0
 
     def spot(self, terms: Terms) -> Spot:
         """The row of a product's underlying, or else the mean of its warehouses' closes."""
@@ -62,7 +64,7 @@ class ImeBoard:
         ]
         volume = sum(volume for _, volume in traded)
         value = sum(close * volume for close, volume in traded) * commodity.certificates
-        return Spot(round_half_up(value, volume) if volume else 0)
+        return Spot(round_half_up(value, volume) if volume else 0, time=self.warehoused_at)
 
     def apply(self, method: str, rows: object, context: ImportContext, place: str) -> None:
         """Take one message. A row that is refused is reported, and what it had before stays."""
@@ -83,7 +85,7 @@ class ImeBoard:
         elif method == CERTIFICATES:
             with context.row(f"{place}, {row.words('ContractCode')}"):
                 code = fold(row.text("ContractCode", needed=True))
-                self.spots[code] = _certificate(row, self.day, context)
+                self.spots[code] = replace(_certificate(row, self.day, context), time=self.time)
         elif method in (FUNDS, WAREHOUSE_CERTIFICATES):
             with context.row(f"{place}, {row.words('Symbol')}"):
                 self._add_listed(method, row, context)
@@ -96,12 +98,15 @@ class ImeBoard:
         symbol, close = fold(row.text("Symbol", needed=True)), row.whole("FinalPrice")
         if method == FUNDS:
             context.expect(row, "LastPrice", "YesterdayPrice")
-            self.spots[symbol] = Spot(close, row.whole("LastPrice"), row.whole("YesterdayPrice"))
+            self.spots[symbol] = Spot(
+                close, row.whole("LastPrice"), row.whole("YesterdayPrice"), self.time
+            )
             return
         if row.lacks("Name"):
             raise Refusal("missing_field", '"Name": is missing, and it says what the goods are')
         context.expect(row, "Volume")
         self.warehoused[symbol] = fold(row.words("Name")), close, row.whole("Volume")
+        self.warehoused_at = self.time
 
 
 def objects_in(body: object) -> list[Mapping[str, object]]:
@@ -184,7 +189,7 @@ def _certificate(row: FieldReader, day: int, context: ImportContext) -> Spot:
     last = row.whole("LastTradedPrice") if _shows_trading_of(row, day) else 0
     if _day(row, "LastSettlementPricePersianDate") == day:
         return Spot(settled or last, last)
-    return Spot(last or settled, last, settled)
+    return Spot(last, last, settled)
 
 
 def _day(row: FieldReader, key: str) -> int:

@@ -24,7 +24,7 @@ class Changes:
     """Call `of`, send its parts, and then call `sent`."""
 
     def __init__(self) -> None:
-        self._day = 0
+        self._time = 0
         self._sent: dict[str, _Known] = {}
         self._unsent: dict[str, _Known] = {}
         self.has_news = False  # in the last call of `of`
@@ -32,10 +32,12 @@ class Changes:
     def of(self, shown: Snapshot, *, with_prices: bool = False) -> list[list[Event]]:
         """Parts that are each judged as one event. An underlying's figures are never parted.
 
-        Each day starts with everything. `with_prices` repeats the underlyings' prices.
+        A new day starts with everything, and so does a clock that was put back. `with_prices`
+        repeats the underlyings' prices.
         """
-        if day_of(shown.time) != self._day:
-            self._day, self._sent = day_of(shown.time), {}
+        if shown.time < self._time or day_of(shown.time) != day_of(self._time):
+            self._sent = {}
+        self._time = shown.time
         stamp, self._unsent, self.has_news = iso(shown.time), {}, False
         parts: list[list[Event]] = [[]]
         for underlying, figures in shown.figures.items():

@@ -1,11 +1,12 @@
 """When an exchange is worth asking, by this machine's clock."""
 
+import time
 from itertools import count
 from typing import Final
 
 from processors.calendar import Calendar, Session
 from schemas.events import Exchange
-from schemas.terms import Rulebook
+from schemas.terms import Rulebook, Terms
 from schemas.times import MINUTE, SECOND, day_of
 
 _EARLY: Final = 10 * MINUTE  # before the open, so that the day's series and margins are in place
@@ -50,8 +51,19 @@ class Hours:
     def _usual_sessions(self, day: int) -> list[Session]:
         """Those that a holiday would have had."""
         every = [timeline.on(day) for timeline in self._products.values()]
-        return [
-            Session(day, terms)
-            for terms in every
-            if day % 7 != _FRIDAY and (day % 7 != _THURSDAY or terms.thursday_close != "closed")
-        ]
+        return [session for terms in every if (session := usual_session(terms, day))]
+
+
+def usual_session(terms: Terms, day: int) -> Session | None:
+    """By the day of the week alone."""
+    is_closed = day % 7 == _FRIDAY or (day % 7 == _THURSDAY and terms.thursday_close == "closed")
+    return None if is_closed else Session(day, terms)
+
+
+def wall() -> int:
+    return time.time_ns() // 1000
+
+
+def soon() -> int:
+    """An exchange's time that is later than this is wrong, or else this machine's clock is."""
+    return wall() + 5 * MINUTE

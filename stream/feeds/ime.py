@@ -8,6 +8,7 @@ from typing import Final
 from schemas.times import day_of
 from stream.exchanges.board import (
     CERTIFICATES,
+    CLOCK,
     FUNDS,
     FUTURES,
     OPTIONS,
@@ -18,6 +19,7 @@ from stream.exchanges.board import (
 from stream.feeds.changes import Snapshot
 from stream.feeds.failures import FeedFailure
 from stream.feeds.fetching import fetcher_for
+from stream.feeds.hours import soon
 from stream.feeds.ime_figures import BoardFigures
 from stream.feeds.remarks import Remarks
 from stream.feeds.signalr import Hub
@@ -39,10 +41,12 @@ class ImeSource:
         self._board = ImeBoard(0)
         self._waiting: dict[str, object] = {}  # by method, until some message gives the date
         self._seen: set[str] = set()  # the methods that the board has had
+        self._filled: set[str] = set()  # and those that had rows
 
     async def snapshot(self) -> Snapshot:
-        is_new = not self._board.quotes
+        shown = self._board if self._board.quotes else None
         self.take(await self._hub.frames())
+        is_new = self._board is not shown
         # Options without their underlyings' prices would be judged on yesterday's.
         for _ in range(_FIRST_POLLS if is_new else 0):
             if self._seen >= _MARKETS:
@@ -61,13 +65,25 @@ class ImeSource:
     def take(self, frames: Iterable[dict[str, object]]) -> None:
         for frame in frames:
             messages = self._messages(frame)
-            time = max([time_of(method, body) for method, body in messages.items()], default=0)
-            if time and day_of(time) > self._board.day:
-                self._board, self._seen = ImeBoard(day_of(time)), set()
+            time = self._time_of(messages)
+            if time and (day_of(time) > self._board.day or time <= soon() < self._board.time):
+                self._board, self._seen, self._filled = ImeBoard(day_of(time)), set(), set()
             self._board.time = max(self._board.time, time)
             self._waiting |= messages
             if self._board.day:
                 self._apply()
+
+    def _time_of(self, messages: dict[str, object]) -> int:
+        """The board's own clock, or else its latest row. One row stamped ahead must not move it."""
+        if time := time_of(CLOCK, messages.get(CLOCK)):
+            return time
+        stamps = [
+            time_of(method, [row]) for method, body in messages.items() for row in objects_in(body)
+        ]
+        latest = soon()
+        if past := [stamp for stamp in stamps if 0 < stamp <= latest]:
+            return max(past)
+        return 0 if 0 < self._board.time <= latest else max(stamps, default=0)
 
     def _messages(self, frame: dict[str, object]) -> dict[str, object]:
         """The last of each method. A reply with only a cursor keeps the connection alive."""
@@ -80,7 +96,8 @@ class ImeSource:
             if not isinstance(method, str) or not isinstance(arguments, list):
                 raise FeedFailure("changed_field", "a message of the board lacks `M` or `A`")
             body = arguments[0] if arguments else None
-            if method in (FUTURES, OPTIONS) and not objects_in(body):
+            # Before the open, a list of funds or certificates may well be empty.
+            if method in {FUTURES, OPTIONS, *self._filled} and not objects_in(body):
                 empty = FeedFailure("empty", f"{method} has no rows")
                 self._remarks.report(FeedFailure("changed_field", str(empty)) if body else empty)
             else:
@@ -93,6 +110,8 @@ class ImeSource:
             for method, body in messages.items():
                 self._board.apply(method, body, context, "the board")
                 self._seen |= _MARKETS & {method}
+                if objects_in(body):
+                    self._filled |= _MARKETS & {method}
             if context.refused and not self._board.quotes:
                 raise FeedFailure("changed_field", "no series of the board can be read")
 

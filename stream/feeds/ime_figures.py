@@ -1,11 +1,12 @@
 """What IME's board says at one moment, as events."""
 
 from collections.abc import Iterator
+from typing import Final
 
 from processors.calendar import Calendar
 from schemas.terms import Terms
-from schemas.times import at, iso, iso_date
-from stream.exchanges.board import ImeBoard
+from schemas.times import MINUTE, at, iso, iso_date
+from stream.exchanges.board import ImeBoard, Spot
 from stream.exchanges.context import ImportContext
 from stream.exchanges.listings import has_expired, listable, listing
 from stream.exchanges.official_margins import Verdict, judge_options, margin_events
@@ -15,6 +16,8 @@ from stream.exchanges.writing import Event
 from stream.feeds.changes import Snapshot, price_figure, undated
 from stream.feeds.remarks import Remarks
 
+_FRESH: Final = MINUTE  # a price that the board has not shown for longer is not sent again
+
 
 class BoardFigures:
     def __init__(self, remarks: Remarks) -> None:
@@ -22,6 +25,7 @@ class BoardFigures:
         self._calendar = Calendar(remarks.rulebook, {})
         self._verdicts: dict[str, Verdict] = {}
         self._judged: object = None  # what they rest on
+        self._live_on: dict[str, int] = {}  # the last day on which each underlying had a price
 
     def of(self, board: ImeBoard) -> Snapshot:
         with self._remarks.reading() as context:
@@ -76,11 +80,14 @@ class BoardFigures:
         inferred = verdict.inference.price if verdict else 0
         if verdict and verdict.doubt:
             self._remarks.say(f"{name}: {verdict.doubt}, so IME's own margins are sent")
-        if spot.running and not (verdict and verdict.doubt and verdict.inference.rows_agree):
-            yield price_figure("price", underlying=name, price=spot.running)
-        elif inferred or (spot.previous and not spot.running):
-            price = inferred if spot.running else spot.previous or inferred
-            if price != spot.previous:
+            if verdict.inference.rows_agree:  # so the board's price is of something else
+                spot = Spot()
+        if spot.running:
+            if board.time - spot.time <= _FRESH or self._live_on.get(name) != board.day:
+                self._live_on[name] = board.day
+                yield price_figure("price", underlying=name, price=spot.running)
+        elif (price := spot.previous or inferred) and self._live_on.get(name) != board.day:
+            if not spot.previous:
                 self._remarks.say(f"{name}: {price:,} is inferred from its options' margins")
             yield price_figure("price", time=iso(at(board.day)), underlying=name, price=price)
 

@@ -9,7 +9,7 @@ from schemas.times import SECOND, iso
 from stream.exchanges.writing import Event, event_of
 from stream.feeds.changes import Changes, Snapshot
 from stream.feeds.failures import FeedFailure
-from stream.feeds.hours import Hours
+from stream.feeds.hours import Hours, soon, wall
 from stream.feeds.watching import FeedMetrics, Outage
 from stream.logs import log
 from stream.retry import Policy
@@ -33,10 +33,6 @@ class Source(Protocol):
 
     async def beside(self) -> None:
         """Slower work that goes on for as long as the feed does."""
-
-
-def wall() -> int:
-    return time.time_ns() // 1000
 
 
 class Poller:
@@ -84,7 +80,7 @@ class Poller:
 
     async def _poll(self) -> None:
         shown = await self._source.snapshot()
-        if shown.time < self._latest <= wall():
+        if shown.time < self._latest <= soon():
             message = f"a reply of {iso(shown.time)} came after one of {iso(self._latest)}"
             raise FeedFailure("old_snapshot", message)
         now, has_moved = time.monotonic(), shown.time != self._latest
@@ -105,8 +101,11 @@ class Poller:
         for part in self._changes.of(shown, with_prices=with_prices):
             await self._send(part)
         self._changes.sent()
+        fields = {"exchange": self._metrics.exchange, "time": iso(shown.time)}
         if not self._latest:
-            log.info("first snapshot", exchange=self._metrics.exchange, time=iso(shown.time))
+            log.info("first snapshot", **fields)
+        if self._latest <= soon() < shown.time:
+            log.warning("the exchange's clock is ahead, so the daemon will refuse this", **fields)
         self._latest = shown.time
         self._metrics.snapshot_time.set(shown.time / SECOND)
 

@@ -13,9 +13,9 @@ from schemas.events import Exchange
 from schemas.refusal import SetupError
 from stream.exchanges.writing import Event
 from stream.feeds.failures import FeedFailure
-from stream.feeds.hours import Hours
+from stream.feeds.hours import Hours, wall
 from stream.feeds.ime import ime_source
-from stream.feeds.polling import Poller, Sink, Source, wall
+from stream.feeds.polling import Poller, Sink, Source
 from stream.feeds.remarks import Remarks
 from stream.feeds.tse import tse_source
 from stream.feeds.watching import FeedMetrics

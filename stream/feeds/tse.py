@@ -17,6 +17,7 @@ from stream.exchanges.writing import Event
 from stream.feeds.changes import Snapshot, price_figure, undated
 from stream.feeds.failures import FeedFailure
 from stream.feeds.fetching import Fetcher, fetcher_for, object_in
+from stream.feeds.hours import usual_session
 from stream.feeds.remarks import Remarks
 from stream.feeds.tse_terms import TseTerms
 from stream.settings import Settings
@@ -87,7 +88,10 @@ class TseSource:
 
     def _snapshot_of(self, watch: Watch) -> Snapshot:
         self._terms.has_news = False
-        session = self._calendar.session(PRODUCT, day_of(watch.time))
+        day = day_of(watch.time)
+        session = self._calendar.session(PRODUCT, day)
+        if session is None and not watch.is_closed:  # the calendar is wrong about this holiday
+            session = usual_session(self._remarks.rulebook.products[PRODUCT].on(day), day)
         is_over = session is not None and watch.time >= session.close
         figures: dict[str, list[Event]] = {}
         for quote in watch.quotes:

@@ -17,7 +17,6 @@ _HELD_SECONDS: Final = 3600  # between two fetches for a series with open positi
 _OTHER_SECONDS: Final = 86_400
 _AFTER_FAILURE_SECONDS: Final = 600
 _LONGEST_PAUSE_SECONDS: Final = 1800  # as long as the block that one client reported
-_OF_THE_SERVER: Final = ("forbidden", "rate_limited", "not_json", "silent", "unreachable")
 
 
 class TseTerms:
@@ -54,9 +53,12 @@ class TseTerms:
             try:
                 await self._fetch(code)
             except Exception as error:
-                if not isinstance(error, FeedFailure) or error.cause not in _OF_THE_SERVER:
+                retry = outage.note(error)
+                if _is_of_one_series(error):
                     self._due[code] = time.monotonic() + _AFTER_FAILURE_SECONDS
-                await outage.note(error).wait()
+                else:
+                    self._due[code] = self._wanted_at  # so the others have their turn first
+                    await retry.wait()
             else:
                 outage.end()
 
@@ -81,6 +83,13 @@ class TseTerms:
         wait = _HELD_SECONDS if self._interest.get(code) else _OTHER_SECONDS
         self._due[code] = time.monotonic() + wait
         self._metrics.series_with_terms.set(len(self.known))
+
+
+def _is_of_one_series(error: Exception) -> bool:
+    """And so no reason to spare the server."""
+    return isinstance(error, FeedFailure) and (
+        error.cause == "changed_field" or error.status == 404
+    )
 
 
 def _plain(id: str) -> str:

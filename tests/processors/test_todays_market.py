@@ -198,3 +198,16 @@ def test_a_feed_is_not_missed_at_night_but_is_if_it_does_not_come_back():
     assert len(alerts(run([*events, clock("1405/08/13 09:05")]), "feed_stopped")) == 1
     retired = alerts(run([*events, clock("1405/09/20")]), "feed_stopped")
     assert retired[-1]["jalali_date"] < "1405/08/25"
+
+
+@pytest.mark.parametrize("time", ["1405/08/13 12:40", "1405/08/14 08:00"])
+def test_an_official_price_does_not_differ_from_one_that_was_only_carried(time):
+    events = [
+        share_option(T),
+        official(T, CALL, 500),
+        official(time, CALL, 600),
+        clock("1405/08/15"),
+    ]
+    assert not alerts(run(events), "official_mismatch")
+    traded = [*events[:2], trade("1405/08/13 10:00", CALL, 550), *events[2:]]
+    assert len(alerts(run(traded), "official_mismatch")) == 1

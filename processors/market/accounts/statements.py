@@ -15,7 +15,7 @@ from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
 from processors.market.state.dedup import LastChanges, digest_of, holding_key
 from processors.market.state.entries import Entries
-from processors.market.state.holdings import Holdings
+from processors.market.state.holdings import Holdings, has_increase_in
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings, expired
 from processors.market.state.model import Series
@@ -78,7 +78,7 @@ class AccountStatements:
             raise Refusal("stale_update", message, "time")
         self._check_age(time)
         lines = [] if event.positions is None else self._lines(account, time, event.positions)
-        holdings = None if event.holdings is None else self._holdings(time, event.holdings)
+        holdings = None if event.holdings is None else self._holdings(account, time, event.holdings)
         self.clock.accept(time)
 
         self.statements.put(account, self._row(last, event, digest))
@@ -193,22 +193,34 @@ class AccountStatements:
 
     # Holdings.
 
-    def _holdings(self, time: int, stated: tuple[StatedHolding, ...]) -> dict[str, int]:
+    def _holdings(
+        self, account: str, time: int, stated: tuple[StatedHolding, ...]
+    ) -> dict[str, int]:
         holdings: dict[str, int] = {}
         for index, one in enumerate(stated):
             if fold(one.underlying) in holdings:
                 field = f"holdings[{index}].underlying"
                 raise Refusal("invalid_field", f"{one.underlying} is listed twice", field)
-            holdings[fold(one.underlying)] = self._grown(one, time)
+            holdings[fold(one.underlying)] = self._grown(account, one, time)
         return holdings
 
-    def _grown(self, stated: StatedHolding, time: int) -> int:
-        """After the capital increases since, so that it covers the same contracts."""
+    def _grown(self, account: str, stated: StatedHolding, time: int) -> int:
+        """After the capital increases since, so that it covers the same contracts.
+
+        In the night of one that a snapshot showed, only its size tells if it has that in already.
+        """
         underlying, units = self.underlyings.find(stated.underlying), stated.quantity
-        if underlying is None or underlying.row.resized_at <= time:
+        if underlying is None or not underlying.row.resized_at:
             return units
         resizes = {one.time: one for series in underlying.options for one in series.row.resizes}
-        for resize in [resizes[when] for when in sorted(resizes) if when > time]:
+        held = self.holdings.of(account).get(underlying.key, 0)
+        for resize in [resizes[when] for when in sorted(resizes)]:
+            if held and resize.night and resize.night[0] <= time < resize.night[1]:
+                old = held * resize.after // resize.before
+                if has_increase_in(units, old=old, before=resize.before, after=resize.after):
+                    continue
+            elif resize.time <= time:
+                continue
             contracts, spare = divmod(units, resize.old_size)
             size = round_half_up(resize.old_size * resize.before, resize.after)
             units = contracts * size + spare * resize.before // resize.after

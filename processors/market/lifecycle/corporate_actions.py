@@ -102,7 +102,7 @@ class CorporateActions:
             is_over = series.expired and (delivery is None or delivery.is_fixed)
             if series.dormant or series.is_future or is_over or time >= series.last_settle:
                 continue
-            if row.amended_at and self.clock.day(row.amended_at) >= day:
+            if row.amended_at and max(self.clock.day(row.amended_at), row.amended_for) >= day:
                 left.append(series)
             elif row.listed_at <= time:
                 affected.append(series)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from processors.calendar import Calendar
 from processors.market.lifecycle.adjustment import Adjustment
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
 from processors.market.state.dedup import LastChanges, holding_key
-from processors.market.state.holdings import Holdings
+from processors.market.state.holdings import Holdings, has_increase_in
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Series, Underlying
@@ -24,6 +25,7 @@ from schemas.stored import Resize
 @dataclass
 class Resizing:
     clock: MarketClock
+    calendar: Calendar
     underlyings: Underlyings
     listings: Listings
     trades: Trades
@@ -34,24 +36,56 @@ class Resizing:
     rates: Rates
 
     def follow_snapshot(self, underlying: Underlying, time: int) -> None:
-        """A feed never announces an action. It shows new strikes and sizes, then a new price."""
-        resized = underlying.resized_by_listing(time)
-        if not resized:
+        """A feed never announces an action. It shows new strikes and sizes, then a new price.
+
+        Overnight, its snapshot still has the time of the evening before.
+        """
+        amended = [series for series in underlying.options if series.row.amended_at == time]
+        if not amended:
             return
-        finest = max(resized, key=lambda series: series.size)  # whose rounding matters least
-        shown = CorporateAction(
-            time, "", underlying.key, price_before=finest.size, price_after=finest.row.size_before
-        )
+        product = amended[0].row.product
+        session = self.calendar.on_or_after(product, self.clock.day(time))
+        if time >= session.close:
+            session = self.calendar.after(product, session.day)
+        for series in amended:
+            self.listings.change(series, amended_for=session.day)
+        if resized := underlying.resized_by_listing(time):
+            night = self.calendar.before(product, session.day).close, max(time, session.open)
+            self._follow_increase(underlying, resized, time, night)
+
+    def _follow_increase(
+        self, underlying: Underlying, resized: list[Series], time: int, night: tuple[int, int]
+    ) -> None:
+        before, after = resized[0].size, resized[0].row.size_before
+        shown = CorporateAction(time, "", underlying.key, price_before=before, price_after=after)
         action, row = Adjustment(shown, 0, [], time, 0), underlying.row
-        if row.resized_at < self.clock.start_of_day(time):
-            # All of them: overnight, a snapshot still has the time of the evening before.
-            self.resize_holdings(underlying, [], resized, action, exempt=[])
+        if row.resized_at < night[0]:
+            exempt = self._grown_holders(underlying.key, action, night[0])
+            self.resize_holdings(underlying, [], resized, action, exempt)
         self.underlyings.change(
             underlying, resized_at=max(row.resized_at, time), adjusted_at=max(row.adjusted_at, time)
         )
         for series in resized:
-            self.adjust_prices(series, action, series.row.size_before, time, -1)
+            old_daily = series.row.daily
+            self.adjust_prices(series, action, series.row.size_before, time, 0)
+            *earlier, resize = series.row.resizes
+            resize = replace(resize, night=night, old_daily=old_daily)
+            self.listings.change(series, resizes=(*earlier, resize))
             self.rates.restate(series)
+
+    def _grown_holders(self, underlying: str, action: Adjustment, since: int) -> list[str]:
+        """Those whose holding has been sent since then, and had grown with the increase."""
+        return [
+            account
+            for account, time in sorted(self.last_changes.of_holdings(underlying).items())
+            if time >= since
+            and has_increase_in(
+                self.holdings.of(account).get(underlying, 0),
+                old=self.holdings.before(account, underlying),
+                before=action.before,
+                after=action.after,
+            )
+        ]
 
     def later_holders(self, underlying: Underlying, action: Adjustment) -> list[str]:
         """Those whose holding was sent after the action, or with the adjusted listing."""

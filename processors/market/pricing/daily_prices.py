@@ -41,7 +41,8 @@ class DailyPrices:
         if mark is not None and source == "mark":
             priced_at = mark.time
         if row.official:
-            self.report_mismatch(series, official=row.official, ours=price)
+            if source != "carried":  # which is no figure of ours for this day
+                self.report_mismatch(series, official=row.official, ours=price)
             price, source, priced_at = row.official, "official", now
         if is_last and series.is_future and not price:
             price = row.first_trade or row.opening_price  # delivery needs some price

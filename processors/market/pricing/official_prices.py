@@ -46,7 +46,8 @@ class OfficialPrices:
         if self.clock.now < settle and not series.expired:
             self.listings.change(series, official=event.price)
             return
-        if row.daily_at in (product.settled_at, row.expired_at) and row.daily_at:
+        is_latest = row.daily_at and row.daily_at in (product.settled_at, row.expired_at)
+        if is_latest and self.clock.day(row.priced_at or row.daily_at) == self.clock.day(settle):
             self.daily_prices.report_mismatch(series, official=event.price, ours=row.daily)
         if mark and mark.time <= event.time and self.clock.day(mark.time) <= session.day:
             self.marks.remove(series)
@@ -76,6 +77,8 @@ class OfficialPrices:
         in_force = row.official_day, row.official or row.daily
         if time < row.official_at and (day, price) == in_force:
             return False  # as from a second feed
+        if series.is_unadjusted(price):
+            return False
         priced_day = max(row.official_day, self._priced_day(series, time))
         if day < priced_day:
             if self.taken_prices.has(for_day):

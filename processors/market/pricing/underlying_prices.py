@@ -7,10 +7,12 @@ from processors.market.alerts.timed_alerts import TimedAlerts
 from processors.market.pricing.plausibility import Plausibility
 from processors.market.pricing.rates import Rates
 from processors.market.state.clock import MarketClock
+from processors.market.state.journal import Journal
 from processors.market.state.model import Underlying
 from processors.market.state.prices import TakenPrices
 from processors.market.state.underlyings import Underlyings
 from schemas.events import UnderlyingPrice
+from schemas.numbers import round_half_up
 from schemas.stored import TakenPrice, UnderlyingRow
 from schemas.text import fold
 from schemas.times import MINUTE, at, iso
@@ -21,6 +23,7 @@ class UnderlyingPrices:
     clock: MarketClock
     underlyings: Underlyings
     taken_prices: TakenPrices
+    journal: Journal
     rates: Rates
     plausibility: Plausibility
     alerts: Alerts
@@ -28,9 +31,10 @@ class UnderlyingPrices:
 
     def on_price(self, event: UnderlyingPrice) -> Underlying | None:
         """Returns its underlying, unless it is a repeat."""
-        time, price, is_close = event.time, event.price, event.close
-        taken = TakenPrice("close" if is_close else "price", fold(event.underlying), time, price)
+        time, is_close = event.time, event.close
         known, outranked_at = self.underlyings.find(event.underlying), 0
+        price = event.price if known is None else self._in_new_shares(known, time, event.price)
+        taken = TakenPrice("close" if is_close else "price", fold(event.underlying), time, price)
         if known is None:
             self.underlyings.check_room(event.underlying)
         else:
@@ -44,9 +48,21 @@ class UnderlyingPrices:
         self.taken_prices.add(taken)
         if not outranked_at:
             self._use(underlying, time=time, price=price, is_close=is_close)
+            unadjusted = event.price if price != event.price else 0
+            if unadjusted != underlying.row.unadjusted:
+                self.underlyings.change(underlying, unadjusted=unadjusted)
         elif abs(outranked_at - time) > MINUTE or (is_close and price != underlying.row.close):
             self._report_ignored(underlying.row, event, outranked_at)
         return underlying
+
+    def _in_new_shares(self, underlying: Underlying, time: int, price: int) -> int:
+        """A share that is halted for a capital increase shows its old close beside new strikes."""
+        if price == underlying.row.unadjusted:
+            return underlying.price
+        if price == underlying.price and self.journal.in_snapshot:
+            for series in underlying.resized_by_listing(time):
+                return max(1, round_half_up(price * series.row.size_before, series.size))
+        return price
 
     def _outranked_at(self, row: UnderlyingRow, time: int, is_close: bool) -> int:
         """The time of the price, close or corporate action that outranks this one, or 0."""

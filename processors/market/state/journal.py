@@ -18,13 +18,14 @@ from schemas.journal import (
     Fill,
     Oblige,
     Pledge,
+    Resized,
     Stated,
     Step,
     Uncover,
     partition_of,
 )
 from schemas.messages import Obligation
-from schemas.stored import encode
+from schemas.stored import MarketHead, encode
 
 _encode_into: Final = json.Encoder().encode_into
 _COMMA: Final = ord(",")
@@ -43,17 +44,15 @@ def _as_list(items: bytearray) -> Any:
 class Journal:
     """What is written belongs to the step in hand, until `end_step`."""
 
-    def __init__(
-        self, store: Store, partitions: int, batches: int, in_snapshot: bool = False
-    ) -> None:
-        self.in_snapshot = in_snapshot  # the step in hand has prices, and waits for more
-        self.partitions = partitions
-        self.batches = batches
+    def __init__(self, store: Store, head: MarketHead) -> None:
+        self.in_snapshot = head.in_snapshot  # the step in hand has prices, and waits for more
+        self.partitions = partitions = head.partitions
+        self.batches = head.batches
         self._store = store
         self._sent_ms = 0
         self._step = 0
         self._quotes: list[int] = []
-        self._changes: list[Change] = []
+        self._changes: list[Change] = list(head.held_resizes)
         self._settled: list[int] = []
         self._prices: dict[str, int] | None = None
         self._posted = False
@@ -160,6 +159,10 @@ class Journal:
         """Keep the step in hand for the next event of a snapshot. One that moved money must end."""
         self.in_snapshot = not self._posted and not self._settled
         return self.in_snapshot
+
+    def held_resizes(self) -> tuple[Resized, ...]:
+        """All else in a held step is worked out again after a restart."""
+        return tuple([change for change in self._changes if isinstance(change, Resized)])
 
     def end_step(self, time: int, cause: str, id: str | None, subject: str | None) -> None:
         self.in_snapshot = False

@@ -74,8 +74,11 @@ class Underlying:
         return self.row.close if self.row.closed_at >= day_start else self.price
 
     def resized_by_listing(self, time: int) -> "list[Series]":
-        """The options that listings of that time changed as a capital increase does."""
-        return [
+        """The options that listings of that time changed as a capital increase does.
+
+        The largest comes first, since rounding matters least to the ratio of its sizes.
+        """
+        resized = [
             one
             for one in self.options
             if one.row.amended_at == time
@@ -83,6 +86,7 @@ class Underlying:
             and (one.size - one.row.size_before) * (one.strike - one.row.strike_before) < 0
             and not one.has_resized_prices()
         ]
+        return sorted(resized, key=lambda one: -one.size)
 
     def closing_rank(self, day_start: int) -> Rank:
         row = self.row
@@ -154,6 +158,13 @@ class Series:
     def has_resized_prices(self) -> bool:
         """Whether its prices have followed the listing that last changed its size."""
         return any(resize.time == self.row.amended_at for resize in self.row.resizes)
+
+    def is_unadjusted(self, price: int) -> bool:
+        """Whether it is the daily price from before a capital increase, with none newer since."""
+        if not self.is_resized or price != self.row.resizes[-1].old_daily:
+            return False
+        resize = self.row.resizes[-1]
+        return self.row.daily == max(1, round_half_up(price * resize.after, resize.before))
 
     def official_margin(self) -> tuple[int, int] | None:
         """The exchange's initial and required margin, for this series or for its product."""

@@ -39,7 +39,7 @@ class State:
 
     def __init__(self, rulebook: Rulebook, head: MarketHead) -> None:
         self.store = store = Store()
-        self.journal = Journal(store, head.partitions, head.batches, head.in_snapshot)
+        self.journal = Journal(store, head)
         self.calendar = calendar = MarketCalendar(store, rulebook)
         self.rulebook = RulebookInForce(store, rulebook, calendar)
         self.clock = clock = MarketClock(store, head, calendar, self.rulebook)
@@ -93,6 +93,7 @@ class State:
             horizon_day=self.clock.horizon_day,
             entries_since=self.entries.since,
             in_snapshot=self.journal.in_snapshot,
+            held_resizes=self.journal.held_resizes(),
         )
         return {"head": {"market": head}, **self.store.take_changes()}
 

@@ -14,6 +14,7 @@ from tests.stream.feeds.exchange import (
     fund_row,
     future_row,
     json_reply,
+    renamed,
 )
 from tests.stream.feeds.running import feed_of, first_events
 from tests.support import of, run, shared, states
@@ -157,3 +158,37 @@ async def test_the_recorded_boards_give_the_published_margins(exchange):
     assert reasons(messages) == []
     for row in exchange.board[FUTURES]:
         assert rate(messages, row["ContractCode"])["initial"] == row["InitialMargin"]
+
+
+@pytest.mark.parametrize("funds", [[], [renamed(fund_row(1), "FinalPrice")], [fund_row(0)]])
+async def test_a_price_that_the_board_no_longer_shows_is_not_repeated(exchange, funds):
+    async with feed_of("ime", exchange.url) as feed:
+        await feed.once()
+        exchange.board |= {FUNDS: funds, CLOCK: at("11:05:00")}
+        changes = feed.poller._changes
+        assert changes.of(await feed.source.snapshot(), with_prices=True) == []
+    failures = sum(feed.count("failures", cause=cause) for cause in ("empty", "changed_field"))
+    assert failures == (funds != [fund_row(0)])
+
+
+async def test_a_certificate_that_has_not_traded_has_only_yesterdays_price(exchange):
+    settled = {"LastSettlementPrice": 9_000_000, "LastSettlementPricePersianDate": "1405/08/11"}
+    exchange.board[CERTIFICATES] = [{"ContractCode": "CopperCthd", "LastTradedPrice": 0} | settled]
+    [price] = of(await first_events("ime", exchange), "price", underlying="CopperCthd")
+    assert (price["time"], price["price"]) == ("2026-11-03T00:00:00+03:30", 9_000_000)
+
+
+@pytest.mark.parametrize("has_clock", [True, False])
+async def test_a_row_stamped_ahead_does_not_move_the_boards_clock(exchange, has_clock):
+    exchange.board[FUTURES].append(future_row("ETCBA05", "2099-01-01T01:00:00"))
+    exchange.board[CLOCK] = exchange.board[CLOCK] if has_clock else None
+    events = await first_events("ime", exchange)
+    assert pick(of(events, "mark", symbol=FUTURE), "time") == ["2026-11-03T11:00:00+03:30"]
+
+
+async def test_a_new_day_that_starts_with_only_the_clock_waits_for_the_board(exchange):
+    async with feed_of("ime", exchange.url) as feed:
+        await feed.once()
+        exchange.board[CLOCK] = "چهارشنبه 13 آبان 1405  -  09:50:00"
+        exchange.frames.append({CLOCK: exchange.board[CLOCK]})
+        assert of(await feed.once(), "instrument", symbol=FUTURE)

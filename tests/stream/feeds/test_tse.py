@@ -14,6 +14,7 @@ from tests.processors.build import (
     statement,
     trade,
 )
+from tests.processors.storing import run_with_restarts
 from tests.rig import until
 from tests.stream.feeds.exchange import json_reply, overview, renamed, reply, silence, watch_row
 from tests.stream.feeds.running import feed_of, first_events
@@ -196,3 +197,71 @@ async def test_the_recorded_replies_give_rates_with_the_market_closed(exchange):
     messages = run(feed.events)
     assert exchange.asked("IRO9IKCO6P01") and not of(feed.events, "mark") and not reasons(messages)
     assert len(states(messages)) == 40
+
+
+async def overnight(exchange, watch, clock, between=(), after=()):
+    """The messages before and after an increase, which the feed shows twice."""
+    exchange.overview = overview(time=180000, state="F")
+    before = [*await first_events("tse", exchange), *HOLDERS]
+    exchange.overview, exchange.watch = clock, watch
+    events = [*before, *between, *await first_events("tse", exchange), *after]
+    exchange.overview = overview(20261104, 93000)
+    events += await first_events("tse", exchange)
+    assert states(run_with_restarts(events)) == states(run(events))
+    return run(before), run(events)
+
+
+CLOCKS = [overview(time=180000, state="F"), overview(20261104, 85000, "P")]
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("old", [{"pClosing_UA": 10_000}, {"pClosing_C": 500}])
+async def test_a_price_that_the_exchange_has_yet_to_adjust_is_adjusted(exchange, clock, old):
+    before, after = await overnight(exchange, [increased(5)[0] | old], clock)
+    assert of(after, "margin_call") == reasons(after) == []
+    assert [margin(after, a)["required"] for a in "ABC"] == [
+        margin(before, a)["required"] for a in "ABC"
+    ]
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("order", ["between", "after"])
+@pytest.mark.parametrize("pledged", [10_000, 50_000])
+async def test_the_mornings_statement_covers_the_same_calls_in_old_shares_or_new(
+    exchange, clock, order, pledged
+):
+    morning = statement("1405/08/13 08:00", "C", 10**9, {CALL: -11}, {"نمونه": pledged})
+    _, after = await overnight(exchange, increased(5), clock, **{order: [morning]})
+    assert margin(after, "C")["required"] == rate(after, CALL)["required"]
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+async def test_an_action_that_is_announced_in_the_morning_does_not_count_twice(exchange, clock):
+    prices = {"price_before": 10_000, "price_after": 2_000}
+    action = event("corporate_action", "1405/08/13 08:55", underlying="نمونه", **prices)
+    one_more = trade("1405/08/13 09:10", CALL, 100, 1, seller="C")
+    _, after = await overnight(exchange, increased(5), clock, after=[action, one_more])
+    assert set(pick(of(after, "rate", symbol=CALL), "size")) == {1000, 5000}
+    assert margin(after, "C")["required"] == rate(after, CALL)["required"] == 2_510_000
+
+
+async def test_a_holiday_on_which_the_exchange_trades_gives_marks(exchange):
+    exchange.overview = overview(20270322)  # Nowruz
+    exchange.watch = [watch_row(endDate="20270512")]
+    events = await first_events("tse", exchange)
+    assert pick(events[-2:], "type", "price") == [("official_price", 450), ("mark", 500)]
+
+
+async def test_a_series_whose_terms_always_fail_does_not_hold_up_the_others(exchange):
+    exchange.fail("GetInstrumentInfo/11", *[reply(200, "<html>")] * 100)
+    async with feed_of("tse", exchange.url, feed_terms_seconds=0.01) as feed, feed.forever():
+        await until(lambda: of(feed.events, "instrument", symbol=PUT, margin_a="1/5"), 10)
+
+
+async def test_a_call_from_a_snapshot_names_no_one_price_as_its_cause(exchange):
+    exchange.watch = [watch_row(), watch_row(2, share="دیگر")]
+    async with feed_of("tse", exchange.url) as feed:
+        events = [*await feed.once(), HOLDERS[0]]
+        exchange.watch = [watch_row(spot=16_000), watch_row(2, spot=10_001, share="دیگر")]
+        [call] = of(run([*events, *await feed.once()]), "margin_call")
+    assert call["cause"] == {"type": "snapshot"}
