@@ -9,9 +9,17 @@ def drain(journal, is_last=True, is_behind=False):
     return [decode_batch(batch) for batch in journal.take_batches(1, is_last, is_behind)]
 
 
+from schemas.stored import MarketHead
+
+
+def journal_of(partitions):
+    head = MarketHead(clock=0, partitions=partitions, batches=0, serial=0, next_series=1)
+    return Journal(Store(), head)
+
+
 def test_every_partition_gets_every_step_and_only_its_own_postings():
     journal, postings = (
-        Journal(Store(), partitions=3, batches=0),
+        journal_of(partitions=3),
         [Deposit(n, f'ح"{n}', 10**30 + n) for n in range(2)],
     )
     for posting in postings:
@@ -24,7 +32,7 @@ def test_every_partition_gets_every_step_and_only_its_own_postings():
 
 @pytest.mark.parametrize("promise", [{"is_last": False}, {"is_behind": True}])
 def test_ledgers_told_to_expect_more_hear_of_its_end_even_if_it_came_to_nothing(promise):
-    journal = Journal(Store(), partitions=1, batches=0)
+    journal = journal_of(partitions=1)
     drain(journal, **promise)
     (end,) = drain(journal)
     assert (end.number, end.is_last, end.is_behind) == (2, True, False)
