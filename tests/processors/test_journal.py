@@ -3,13 +3,11 @@ import pytest
 from processors.market.state.journal import Journal
 from processors.table import Store
 from schemas.journal import Deposit, decode_batch, decode_steps, partition_of
+from schemas.stored import MarketHead
 
 
 def drain(journal, is_last=True, is_behind=False):
     return [decode_batch(batch) for batch in journal.take_batches(1, is_last, is_behind)]
-
-
-from schemas.stored import MarketHead
 
 
 def journal_of(partitions):
