@@ -1,6 +1,7 @@
 """IME's current products, the exchanges' own figures, and what a feed's snapshots show."""
 
 import re
+from importlib.resources import files
 
 import pytest
 
@@ -24,7 +25,7 @@ from tests.processors.build import (
     trade,
 )
 from tests.processors.storing import run_with_restarts
-from tests.support import ROOT, facts, of, run, states
+from tests.support import facts, of, run, states
 
 T, LATER, NEXT = "1405/08/12 11:00", "1405/08/12 12:00", "1405/08/13 09:00"
 EXPIRY = "1405/10/23"
@@ -51,7 +52,7 @@ def joined(*events):
 
 
 def test_every_term_of_a_current_product_is_marked():
-    text = (ROOT / "schemas/builtin.toml").read_text("utf-8")
+    text = files("schemas").joinpath("builtin.toml").read_text("utf-8")
     lines = re.findall(r"^\w+ = .*", text[text.index("[products.ime-") :], re.MULTILINE)
     assert len(lines) > 90
     for line in lines:
