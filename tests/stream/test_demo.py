@@ -17,6 +17,7 @@ from stream.demo import picture, play, scenario
 from stream.demo.board import DemoBoard
 from stream.demo.simulation import TimedEvent, simulate
 from stream.demo.view import frame
+from tests.rig import entry_point
 from tests.support import ROOT, of, run, states, tazmin
 
 RULEBOOK = load_rulebook()
@@ -155,7 +156,9 @@ def test_an_accounts_name_is_never_read_as_markup(lines):
 def on_a_terminal(*flags, interrupt=False):
     ours, theirs = pytest.importorskip("pty").openpty()
     env = {"PYTHONPATH": str(ROOT), "TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
-    command = [sys.executable, "-m", "stream", "demo", *flags]
+    # A shell's `&` leaves SIGINT ignored, and a child would inherit that.
+    takes_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, *entry_point(takes_ctrl_c), "demo", *flags]
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=env) as process:
         os.close(theirs)
         shown = b""
