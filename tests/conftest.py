@@ -2,8 +2,13 @@ import gc
 import os
 
 import pytest
+from hypothesis import settings
 
 from tests.rig import QUICK, Broker, Site
+
+# Every property test draws the same cases in each run, and none is timed.
+settings.register_profile("seeded", derandomize=True, deadline=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")

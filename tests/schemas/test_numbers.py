@@ -3,7 +3,7 @@ from fractions import Fraction
 from math import ceil, floor
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from schemas.numbers import four_decimals, parse_whole, round_half_down, round_half_up, round_up
@@ -57,13 +57,11 @@ def test_a_vast_number_is_refused_before_it_is_worked_out(spelling):
     assert raised.value.reason == "out_of_range"
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.integers(-(10**30), 10**30), st.sampled_from([{}, PERSIAN, ARABIC]))
 def test_a_number_reads_back_exactly_in_any_digit_set(number, digits):
     assert parse_whole(f"{number:,}.00".translate(digits)) == number
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.integers(0, 10**25), st.integers(1, 8))
 def test_rounding_agrees_with_exact_fractions(numerator, denominator):
     exact, half = Fraction(numerator, denominator), Fraction(1, 2)

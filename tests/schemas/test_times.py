@@ -2,7 +2,7 @@ from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from schemas.refusal import Refusal
@@ -133,7 +133,6 @@ def test_an_impossible_or_ambiguous_time_is_refused_with_its_cause(spelling, rea
 INSTANTS = st.integers(parse_time("1990-01-02"), parse_time("2099-12-30"))
 
 
-@settings(derandomize=True, deadline=None)
 @given(INSTANTS, st.integers(-23 * 60, 23 * 60))
 def test_a_written_time_reads_back_at_any_offset(instant, minutes):
     elsewhere = local(instant).astimezone(timezone(timedelta(minutes=minutes)))
@@ -141,7 +140,6 @@ def test_a_written_time_reads_back_at_any_offset(instant, minutes):
     assert datetime.fromisoformat(iso(instant)).timestamp() == local(instant).timestamp()
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.dates(date(1990, 1, 1), date(2099, 12, 31)), st.times())
 def test_both_calendars_name_the_same_instant(day, time):
     instant = parse_time(f"{jalali(day.toordinal())} {time}")

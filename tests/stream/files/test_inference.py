@@ -1,6 +1,6 @@
 from fractions import Fraction
 
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from processors.margin import Formula
@@ -11,7 +11,9 @@ from stream.exchanges.quotes import PublishedQuote
 SERIES = st.tuples(st.sampled_from(["call", "put"]), st.integers(20, 200), st.integers(0, 80))
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=150)
+@example([("call", 20, 0)], 1, 1, 10, False, "underlying")  # the required margin rounds to 0
+@example([("call", 20, 0)], 1, 3, 1, False, "underlying")
 @given(
     st.lists(SERIES, min_size=1, max_size=3),
     st.integers(1, 300),
@@ -30,9 +32,11 @@ def test_the_bounds_are_those_that_trying_every_price_gives(series, spot, size, 
         is_call = quote.right == "call"
         return formula.option(is_call, strike=quote.strike, size=size, spot=price, mark=quote.price)
 
-    def fits(quote, price):
+    def fits(quote, price, error):
+        """In a published row, a margin of 0 means that none is given."""
         initial, required = margins(quote, price)
-        return initial == quote.initial and abs(required - quote.required) <= slack(quote)
+        is_near = not quote.required or abs(required - quote.required) <= error
+        return initial == quote.initial and is_near
 
     quotes = [
         PublishedQuote("X", "x", right=right, strike=strike, size=size, price=price)
@@ -40,8 +44,8 @@ def test_the_bounds_are_those_that_trying_every_price_gives(series, spot, size, 
     ]
     for quote in quotes:
         quote.initial, quote.required = margins(quote, spot)
-    allowed = [price for price in range(1, 2001) if all(fits(quote, price) for quote in quotes)]
+    allowed = [price for price in range(1, 2001) if all(fits(q, price, slack(q)) for q in quotes)]
     found = infer_price([(formula, quote) for quote in quotes])
     assert (found.low, min(found.high, 2000)) == (allowed[0], allowed[-1])
     if found.price:
-        assert all(margins(one, found.price) == (one.initial, one.required) for one in quotes)
+        assert all(fits(quote, found.price, 0) for quote in quotes)

@@ -286,7 +286,7 @@ HEADERS = "type time date id symbol price quantity account side amount balance c
 CELLS = st.sampled_from(["", "1", "-3", "12.000", "A", "sell", "trade", "10:00", DAY, "#N/A", '"'])
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, suppress_health_check=[*HealthCheck])
+@settings(max_examples=150, suppress_health_check=[*HealthCheck])
 @given(
     st.sets(st.sampled_from(HEADERS), min_size=3).map(sorted),
     st.lists(st.lists(CELLS | st.text(max_size=4), max_size=13), max_size=4),
