@@ -235,6 +235,19 @@ class Explanation(Statement, kw_only=True, tag="explanation"):
     stale: bool = False
 
 
+class Assumption(Struct, kw_only=True):
+    """What repricing assumed for an option whose mark implies no volatility.
+
+    `message` says it in English. `volatility` is a year's, as 0.3 for 30%, and null if the option
+    was held at its intrinsic value or left as it was.
+    """
+
+    symbol: str
+    reason: Literal["no_mark", "no_time_value", "too_dear", "no_time_left", "no_underlying_price"]
+    volatility: float | None
+    message: str
+
+
 class AccountOutcome(Struct, kw_only=True, tag="account_what_if"):
     """An account before and after `events`, and the calls that they would send.
 
