@@ -1,13 +1,27 @@
 """The market and its ledgers in one process, joined by the same journal as on Kafka."""
 
 from collections.abc import Iterable
+from itertools import chain
+
+from msgspec import Raw, Struct
 
 from processors.ledger.ledger import Ledger
 from processors.market.market import Market
 from schemas.journal import decode_batch
 from schemas.messages import Output
 from schemas.records import Record
+from schemas.stored import KeyedRow, LedgerHead, MarketHead, Tables, encode
 from schemas.terms import Rulebook
+
+
+class SavedLedger(Struct):
+    tables: Tables
+    batches: list[bytes] = []  # of the journal, which bring it up to the market
+
+
+class SavedEngine(Struct):
+    market: Tables
+    ledgers: list[SavedLedger]
 
 
 class Engine:
@@ -45,3 +59,50 @@ class Engine:
             ledger.refresh_all()
             messages += ledger.flush().messages()
         return messages
+
+    def saved(self) -> SavedEngine:
+        """All the rows of a flushed engine. What `changes` will give is left as it is."""
+        market = _tables(("head", "market", _head_of(self.market)), self.market.sweep())
+        ledgers = []
+        for ledger in self.ledgers:
+            head = LedgerHead(ledger.clock, ledger.partitions, ledger.batches)
+            ledgers.append(SavedLedger(_tables(("head", "ledger", head), ledger.sweep())))
+        return SavedEngine(market, ledgers)
+
+
+def restored(saved: SavedEngine, rulebook: Rulebook) -> Engine:
+    """A flushed engine. The rulebook counts only if the market has stored nothing."""
+    engine = Engine(rulebook, len(saved.ledgers))
+    for _ in engine.market.load(saved.market):
+        pass
+    for ledger, own in zip(engine.ledgers, saved.ledgers, strict=True):
+        for _ in ledger.load(own.tables):
+            pass
+        for batch in own.batches:
+            for _ in ledger.apply(decode_batch(batch)):
+                pass
+        ledger.flush()
+    engine.flush()
+    return engine
+
+
+def _tables(head: KeyedRow, rows: Iterable[KeyedRow]) -> Tables:
+    tables: Tables = {}
+    for table, key, row in chain([head], rows):
+        tables.setdefault(table, {})[key] = Raw(encode(row))
+    return tables
+
+
+def _head_of(market: Market) -> MarketHead:
+    state = market.state
+    return MarketHead(
+        clock=state.clock.now,
+        partitions=state.journal.partitions,
+        batches=state.journal.batches,
+        serial=state.clock.serial,
+        next_series=state.listings.next_id,
+        horizon_day=state.clock.horizon_day,
+        entries_since=state.entries.since,
+        in_snapshot=state.journal.in_snapshot,
+        held_resizes=state.journal.held_resizes(),
+    )

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -69,6 +69,11 @@ Prices = Annotated[
 ]
 
 
+class FileInMemory(NamedTuple):
+    data: bytes
+    saved: int | None  # the instant of its last change
+
+
 @dataclass(frozen=True)
 class Reading:
     """Supplies what a file lacks. What a file states always wins."""
@@ -82,6 +87,7 @@ class Reading:
     date_order: str | None = None
     statements: tuple[str, ...] = ()  # files
     separate: bool = False
+    in_memory: Mapping[str, FileInMemory] = field(default_factory=dict)  # by name, which is no path
 
     def inputs(self, files: Sequence[str] | None) -> list[str]:
         """These files and the statements. Raises SetupError if there is nothing to read."""

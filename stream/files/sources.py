@@ -69,10 +69,9 @@ class _Counted(io.RawIOBase):
 
 def open_file(path: str, options: Reading, notes: Notes, stack: ExitStack) -> list[Objects | Sheet]:
     """What the file holds: JSON objects, a table, or a workbook's tables. Raises SetupError."""
-    name = "stdin" if path == STANDARD_INPUT else path
+    name = "stdin" if path == STANDARD_INPUT and path not in options.in_memory else path
     try:
-        opened = sys.stdin.buffer if path == STANDARD_INPUT else Path(path).open("rb")  # noqa: SIM115
-        source = opened if path == STANDARD_INPUT else stack.enter_context(opened)
+        source = _open(path, options, stack)
         assert isinstance(source, io.BufferedIOBase)
         head = source.read1(_BLOCK)
         while len(head) < 8 and (more := source.read1(_BLOCK)):
@@ -100,6 +99,14 @@ def open_file(path: str, options: Reading, notes: Notes, stack: ExitStack) -> li
         return [Objects(name, documents.read_items(first, lines, name), is_live)]
     rows = delimited.read_rows(first, lines, name, lambda cells: score(cells, options))
     return [Sheet(name, with_headers(name, rows, options, notes), is_live)]
+
+
+def _open(path: str, options: Reading, stack: ExitStack) -> BinaryIO:
+    if path in options.in_memory:
+        return io.BufferedReader(io.BytesIO(options.in_memory[path].data))
+    if path == STANDARD_INPUT:
+        return sys.stdin.buffer
+    return stack.enter_context(Path(path).open("rb"))
 
 
 def _first_lines(lines: Iterator[str], waits: bool) -> list[str]:

@@ -5,7 +5,7 @@ the account then gets a refused record, and no statement.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import groupby
@@ -66,7 +66,7 @@ class _Days:
 
     def __init__(self, rows: list[StatedRow], options: Reading, notes: Notes, now: int) -> None:
         self._notes = notes
-        self._made = min(now, _last_saved(options.statements)) if now != NEVER else NEVER
+        self._made = min(now, _last_saved(options)) if now != NEVER else NEVER
         self._now = now
         times = sorted({row.time for row in rows if row.time})
         times = [options.date, *times] if options.date is not None else times
@@ -91,9 +91,15 @@ class _Days:
         return time
 
 
-def _last_saved(paths: Iterable[str]) -> int:
+def _last_saved(options: Reading) -> int:
+    return max(_saved(path, options) for path in options.statements)
+
+
+def _saved(path: str, options: Reading) -> int:
+    if path in options.in_memory:
+        return options.in_memory[path].saved or NEVER
     with suppress(OSError):
-        return max(Path(path).stat().st_mtime_ns // 1000 for path in paths)
+        return Path(path).stat().st_mtime_ns // 1000
     return NEVER
 
 

@@ -1,0 +1,1 @@
+"""Statement files that an officer uploads: what they would change, and their events."""
