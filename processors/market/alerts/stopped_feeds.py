@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from processors.market.alerts.alerts import Alerts
 from processors.market.state.clock import MarketClock
-from processors.market.state.dedup import LastChanges, feed_key
+from processors.market.state.feeds import Feeds
 from processors.market.state.products import Products
 from processors.market.state.rulebook import RulebookInForce
 from schemas.times import MINUTE, iso
@@ -15,17 +15,17 @@ class StoppedFeeds:
     clock: MarketClock
     rulebook: RulebookInForce
     products: Products
-    last_changes: LastChanges
+    feeds: Feeds
     alerts: Alerts
 
     def hear(self, exchange: str, time: int) -> None:
-        if time > self.last_changes.of(feed_key(exchange)):
-            self.last_changes.note(feed_key(exchange), time)
+        if time > self.feeds.heard_at(exchange):
+            self.feeds.hear(exchange, time)
             self.check(exchange)
 
     def check(self, exchange: str) -> None:
         """Report it, or plan to look when it is due. One silent past the horizon was retired."""
-        heard, now = self.last_changes.of(feed_key(exchange)), self.clock.now
+        heard, now = self.feeds.heard_at(exchange), self.clock.now
         if heard < self.clock.horizon or self.alerts.was_sent("feed_stopped", exchange):
             return
         wait = self.rulebook.current.clearing.feed_stopped_minutes * MINUTE

@@ -117,10 +117,6 @@ def margin_key(product: str) -> str:
     return f"margin\t{product}"
 
 
-def feed_key(exchange: str) -> str:
-    return f"feed\t{exchange}"
-
-
 def calendar_key(day: int, exchange: str | None) -> str:
     return f"calendar\t{day}:{exchange or ''}"
 
@@ -137,7 +133,7 @@ class Redrives:
 
     def __init__(self, store: Store, clock: MarketClock) -> None:
         self._clock = clock
-        self._table: Table[int] = Table(store, "redriven", int)
+        self._table: Table[int] = Table(store, "redriven", int, for_queries=True)
 
     def has(self, reject_id: str) -> bool:
         return reject_id in self._table.rows

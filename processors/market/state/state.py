@@ -15,6 +15,7 @@ from processors.market.state.dedup import EventKeys, LastChanges, Redrives, Sent
 from processors.market.state.deliveries import Deliveries
 from processors.market.state.early_events import EarlyEvents
 from processors.market.state.entries import Entries
+from processors.market.state.feeds import Feeds
 from processors.market.state.holdings import Holdings
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
@@ -64,6 +65,7 @@ class State:
         self.certificates = Certificates(store)
         self.event_keys = EventKeys(store, clock)
         self.last_changes = LastChanges(store)
+        self.feeds = Feeds(store)
         self.redrives = Redrives(store, clock)
         self.sent_alerts = SentAlerts(store)
 
