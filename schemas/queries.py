@@ -5,7 +5,7 @@ from typing import Annotated, Final, Literal
 from msgspec import Meta, Struct
 
 from schemas.events import AccountKind, Name, Net, Price, Symbol
-from schemas.messages import Alert, MarginCall, Status
+from schemas.messages import Advice, Alert, MarginCall, Status
 
 DEFAULT_ADDRESS: Final = "127.0.0.1:9464"
 BODY_BYTES: Final = 64 * 1024
@@ -13,10 +13,21 @@ TRADES: Final = 100
 SHOCKS: Final = 100
 LISTED_CALLS: Final = 10_000
 QUERY_SECONDS: Final = 300
+INTEREST_RATE: Final = "30"  # percent a year
 
 State = Literal["connecting", "standby", "restoring", "running", "failed"]
 Kind = Literal["future", "call", "put"]
 Branch = Literal["underlying", "floor", "mean", "official", "unpriced", "frozen", "long"]
+AssumptionReason = Literal[
+    "no_mark", "no_time_value", "too_dear", "no_time_left", "no_underlying_price"
+]
+InterestRate = Annotated[
+    str,
+    Meta(
+        description="For `reprice`: percent a year, from 0 to 100, compounded continuously.",
+        extra_json_schema={"type": ["number", "string"]},
+    ),
+]
 Percent = Annotated[
     str,
     Meta(
@@ -70,7 +81,10 @@ class Shock(Question, frozen=True):
 
 
 class WhatIf(Question, frozen=True):
-    """Trades come first, in their order, then all shocks as one. With no account, the book."""
+    """Trades come first, in their order, then all shocks as one. With no account, the book.
+
+    With `reprice`, the marks of options follow their shocked underlying.
+    """
 
     account: Name | None = None
     trades: Annotated[tuple[ProposedTrade, ...], Meta(max_length=TRADES)] = ()
@@ -78,6 +92,8 @@ class WhatIf(Question, frozen=True):
     limit: Annotated[
         int, Meta(ge=0, le=LISTED_CALLS, description="The most calls to list for the whole book.")
     ] = 100
+    reprice: bool = False
+    interest_rate: InterestRate = INTEREST_RATE
 
 
 class Line(Struct, kw_only=True):
@@ -229,23 +245,34 @@ ScenarioEvent = TradeEvent | PriceEvent | MarkEvent
 
 
 class Explanation(Statement, kw_only=True, tag="explanation"):
-    """An account as of the clock `time`. `stale` means that the gateway may have missed events."""
+    """An account as of the clock `time`. `stale` means that the gateway may have missed events.
+
+    `advice` says what to close, whenever equity is below the required margin.
+    """
 
     time: str
     stale: bool = False
+    advice: Advice | None = None
 
 
 class Assumption(Struct, kw_only=True):
     """What repricing assumed for an option whose mark implies no volatility.
 
     `message` says it in English. `volatility` is a year's, as 0.3 for 30%, and null if the option
-    was held at its intrinsic value or left as it was.
+    moved with its intrinsic value (`no_time_left`) or kept its mark (`no_underlying_price`).
     """
 
     symbol: str
-    reason: Literal["no_mark", "no_time_value", "too_dear", "no_time_left", "no_underlying_price"]
+    reason: AssumptionReason
     volatility: float | None
     message: str
+
+
+class Repriced(Struct, kw_only=True):
+    """The last `marks` of the `events` are estimates, at this `interest_rate` in percent a year."""
+
+    marks: int
+    interest_rate: str
 
 
 class AccountOutcome(Struct, kw_only=True, tag="account_what_if"):
@@ -266,6 +293,8 @@ class AccountOutcome(Struct, kw_only=True, tag="account_what_if"):
     initial_shortfall: int
     stale: bool = False
     warnings: list[Alert] = []
+    repriced: Repriced | None = None
+    assumptions: list[Assumption] = []
 
 
 class Called(Struct, kw_only=True):
@@ -296,6 +325,8 @@ class BookOutcome(Struct, kw_only=True, tag="book_what_if"):
     amount: int
     calls: list[Called]
     stale: bool = False
+    repriced: Repriced | None = None
+    assumptions: list[Assumption] = []
 
 
 Outcome = AccountOutcome | BookOutcome

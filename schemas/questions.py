@@ -9,7 +9,7 @@ import msgspec
 
 from schemas import limits, queries
 from schemas.numbers import parse_whole
-from schemas.parse import load_object, parse_name, parse_symbol
+from schemas.parse import load_object, parse_flag, parse_name, parse_symbol
 from schemas.queries import ProposedTrade, Shock, WhatIf
 from schemas.refusal import Refusal, inside
 from schemas.text import clean, quoted
@@ -38,8 +38,13 @@ def read_what_if(data: object) -> WhatIf:
         "trades": _list_of(_trade, queries.TRADES),
         "shocks": _list_of(_shock, queries.SHOCKS),
         "limit": _within(0, queries.LISTED_CALLS),
+        "reprice": parse_flag,
+        "interest_rate": _interest_rate,
     }
-    question = WhatIf(**_fields(data, readers))
+    fields = _fields(data, readers)
+    question = WhatIf(**fields)
+    if "interest_rate" in fields and not question.reprice:
+        raise Refusal("invalid_field", "is used only with `reprice`", "interest_rate")
     if not question.trades and not question.shocks:
         raise Refusal("missing_field", "give at least one of `trades` and `shocks`")
     if question.trades and question.account is None:
@@ -68,11 +73,23 @@ def _shock(data: object) -> Shock:
 
 
 def _percent(value: object) -> str:
+    percent = _percentage(value, "a change such as -7.5")
+    if Decimal(percent) <= -100:
+        raise Refusal("out_of_range", f"{quoted(value)} would leave no price")
+    return percent
+
+
+def _interest_rate(value: object) -> str:
+    percent = _percentage(value, "a percentage such as 32.5")
+    if not 0 <= Decimal(percent) <= 100:
+        raise Refusal("out_of_range", f"{quoted(value)} is not in the range 0 to 100")
+    return percent
+
+
+def _percentage(value: object, expected: str) -> str:
     match = _PERCENT.fullmatch(clean(str(value)).translate(_PERSIAN_SIGNS))
     if match is None:
-        raise Refusal("invalid_field", f"expected a change such as -7.5, got {quoted(value)}")
-    if Decimal(match[1]) <= -100:
-        raise Refusal("out_of_range", f"{quoted(value)} would leave no price")
+        raise Refusal("invalid_field", f"expected {expected}, got {quoted(value)}")
     return match[1]
 
 

@@ -22,7 +22,7 @@ class CallCorrections:
     def decide(self, decision: Decide, step: Step) -> None:
         name, now = decision.account, step.time
         account = self.accounts.by_name.get(name)
-        objection = "it has no open call" if account is None else _objection(account, decision)
+        objection = objection_to(account, decision.time, decision.due)
         if account is None or objection:
             action = "extend" if decision.due else "void"
             message = f"The decision to {action} {name}'s call changed nothing: {objection}"
@@ -51,18 +51,19 @@ class CallCorrections:
             self.judge.restate_later(account)
 
 
-def _objection(account: LedgerAccount, decision: Decide) -> str | None:
-    call = account.call
-    if call is None:
+def objection_to(account: LedgerAccount | None, time: int, due: int | None) -> str | None:
+    """Why a decision of that time would change nothing. With no `due`, it voids the call."""
+    if account is None or account.call is None:
         return "it has no open call"
-    if decision.time < call.issued:
+    call = account.call
+    if time < call.issued:
         return f"it is timed before the open call, which was issued at {iso(call.issued)}"
     measure(account)
-    if decision.due is None and account.equity < account.minimum:
+    if due is None and account.equity < account.minimum:
         return (
             f"equity of {account.equity:,} rials is below the minimum of {account.minimum:,}. "
             "Mend the wrong input first, or extend the call"
         )
-    if decision.due is not None and decision.due <= call.due:
+    if due is not None and due <= call.due:
         return f"the call is due at {iso(call.due)} already. Give a later `due`"
     return None

@@ -45,13 +45,14 @@ def shock_book(snapshots: list[Snapshot], question: WhatIf) -> Work[BookOutcome]
     for snapshot in snapshots:
         batch = snapshot.head().batches
         if batch not in scenarios:
-            market = yield from load_market(snapshot, None, names_in(question))
+            market = yield from load_market(snapshot, None, names_in(question), with_tapes=False)
             scenario = scenarios[batch] = Scenario(market, None)
             if outcome.events:
                 yield from scenario.follow(outcome.events)
             else:
                 yield from scenario.play(question)
-                outcome.events = scenario.events
+                outcome.events, outcome.assumptions = scenario.events, scenario.assumptions
+                outcome.repriced = scenario.repriced
         yield from _shock_partition(snapshot, scenarios[batch].batches, outcome, question.limit)
     outcome.calls = _largest(outcome.calls, question.limit)
     return outcome

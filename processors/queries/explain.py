@@ -3,6 +3,7 @@
 from msgspec.structs import asdict
 
 from processors.ledger.account_margin import Reduction, measure, reductions
+from processors.ledger.advice import advise
 from processors.ledger.calls import amount_to_cure, call_id
 from processors.ledger.model import LedgerAccount, LedgerPosition, Pair
 from processors.market.state.model import Series
@@ -19,8 +20,13 @@ from schemas.times import iso
 def explain(snapshot: Snapshot, name: str) -> Work[Explanation]:
     market = yield from load_market(snapshot, name)
     ledger = yield from load_ledger(snapshot, [name], market.state.listings.by_id)
-    statement = yield from statement_of(ledger.accounts.by_name[name], market.state)
-    return Explanation(**asdict(statement), time=iso(ledger.clock))
+    account, advice = ledger.accounts.by_name[name], None
+    statement = yield from statement_of(account, market.state)
+    if statement.equity < statement.required:
+        yield
+        measure(account)
+        advice = advise(account, ledger.quotes.prices.rows)
+    return Explanation(**asdict(statement), time=iso(ledger.clock), advice=advice)
 
 
 def statement_of(account: LedgerAccount, market: State) -> Work[Statement]:
@@ -38,7 +44,7 @@ def statement_of(account: LedgerAccount, market: State) -> Work[Statement]:
         required=account.required,
         minimum=account.minimum,
         estimated=account.estimated,
-        call=_open_call(account),
+        call=open_call(account),
         positions=lines,
         reliefs=[_relief(one) for one in reductions(account)],
         holdings=_holdings(account, market.underlyings),
@@ -99,7 +105,8 @@ def _offset(pair: Pair) -> OffsetPair:
     )
 
 
-def _open_call(account: LedgerAccount) -> OpenCall | None:
+def open_call(account: LedgerAccount) -> OpenCall | None:
+    """The account must be measured."""
     call = account.call
     if call is None:
         return None

@@ -7,15 +7,18 @@ from msgspec.structs import replace
 
 from processors.market.market import Market
 from processors.market.state.model import Series, Underlying
+from processors.queries.repricing import Move, Repricing
 from processors.queries.snapshot import Work
 from schemas import limits
 from schemas.journal import Batch, decode_batch, partition_of
 from schemas.messages import Alert, Reject
 from schemas.numbers import round_half_up
 from schemas.queries import (
+    Assumption,
     MarkEvent,
     PriceEvent,
     ProposedTrade,
+    Repriced,
     ScenarioEvent,
     Shock,
     TradeEvent,
@@ -28,6 +31,7 @@ from schemas.text import quoted
 from schemas.times import iso
 
 _WARNINGS: Final = ("position_limit", "order_size")
+_SLICE: Final = 10  # prices between two yields
 
 
 def names_in(question: WhatIf) -> list[str]:
@@ -41,6 +45,8 @@ class Scenario:
         self.events: list[ScenarioEvent] = []
         self.batches: list[Batch] = []  # what the account's ledger would be told
         self.warnings: list[Alert] = []
+        self.repriced: Repriced | None = None
+        self.assumptions: list[Assumption] = []
         self._market = market
         self._listings = market.state.listings
         self._account = account
@@ -58,18 +64,33 @@ class Scenario:
             for index, shock in enumerate(question.shocks):
                 where = f"shocks[{index}]"
                 self._shock(shock)
+                yield
         except Refusal as refusal:
             raise inside(where, refusal) from None
+        if question.reprice:
+            yield from self._reprice(question.interest_rate)
         yield from self._send_snapshot()
 
     def follow(self, events: list[ScenarioEvent]) -> Work[None]:
-        """Go to the prices that a scenario of shocks reached on another copy of the market."""
+        """Go to the prices that a scenario of shocks reached on another copy of the market.
+
+        A series that has expired on this copy is left out.
+        """
         for event in events:
             if isinstance(event, PriceEvent):
                 self._prices[self._underlying(event.underlying)] = event.price
-            else:
-                self._prices[self._open_series(event.symbol)] = event.price
+            elif (series := self._listings.find(event.symbol)) and not series.expired:
+                self._prices[series] = event.price
         yield from self._send_snapshot()
+
+    def leading_price(self) -> tuple[str, int]:
+        """After one shock: what it named, or else the nearest future, with its new price."""
+        first, price = next(iter(self._prices.items()))
+        if isinstance(first, Underlying):
+            return first.row.name, price
+        futures = [one for one in self._prices if isinstance(one, Series) and one.is_future]
+        nearest = min(futures, key=lambda one: one.row.last_day, default=first)
+        return nearest.symbol, self._prices[nearest]
 
     def _open_series(self, symbol: str) -> Series:
         return self._listings.open_at(symbol, self._market.clock)
@@ -123,6 +144,25 @@ class Scenario:
     def _move(self, what: Series | Underlying, shock: Shock, price: int, name: str) -> None:
         self._prices[what] = _shocked(shock, self._prices.get(what, price), name)
 
+    def _reprice(self, interest_rate: str) -> Work[None]:
+        repricing = Repricing(self._market.state, float(interest_rate) / 100)
+        for what, price in list(self._prices.items()):
+            if isinstance(what, Underlying):
+                move = Move(what.options, old=what.price, new=price, is_future=False)
+                yield from repricing.follow(move, kept=self._prices)
+            elif what.is_future and (named := self._market.state.underlyings.find(what.symbol)):
+                # Options on a future have its symbol for their underlying, and that price is S.
+                move = Move(named.options, old=what.mark, new=price, is_future=True)
+                yield from repricing.follow(move, kept=self._prices)
+                if named.options and named.price and price != what.mark:
+                    moved = round_half_up(named.price * price, what.mark or named.price)
+                    self._prices[named] = min(max(moved, 1), limits.PRICE)
+        marks = {series: mark for series, mark in repricing.marks.items() if mark != series.mark}
+        for series, mark in marks.items():
+            self._prices[series] = mark
+        self.repriced = Repriced(marks=len(marks), interest_rate=interest_rate)
+        self.assumptions = repricing.assumptions
+
     def _send_snapshot(self) -> Work[None]:
         """Accounts are judged once, after all the prices, so a hedge is not called between legs."""
         today = self._market.state.clock.day_start
@@ -133,7 +173,8 @@ class Scenario:
             else:  # only another close outranks today's
                 event = PriceEvent(self._now, what.row.name, price, what.row.closed_at >= today)
             self._send(replace(event, confirmed=True, with_next=count < len(self._prices)))
-            yield
+            if isinstance(what, Underlying) or count % _SLICE == 0:
+                yield
 
     def _send(self, event: ScenarioEvent) -> None:
         record = Record(encode(event), "what-if", IN_FILE, len(self.events) + 1).parse()

@@ -13,7 +13,7 @@ from schemas.times import iso
 
 
 def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutcome]:
-    market = yield from load_market(snapshot, name, names_in(question))
+    market = yield from load_market(snapshot, name, names_in(question), bool(question.trades))
     listings = market.state.listings
     ledger = yield from load_ledger(snapshot, [name], listings.by_id)
     account = ledger.accounts.by_name[name]
@@ -30,6 +30,8 @@ def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutc
     sales = [one for one in scenario.events if isinstance(one, TradeEvent) and one.seller]
     initial, unpaid = _initial_margin(account, listings, held, sales)
     shortfall = max(initial - (account.equity - unpaid), 0)
+    own = {line.symbol for line in before.positions + after.positions}
+    own |= {one.symbol for one in scenario.events if isinstance(one, TradeEvent)}
     return AccountOutcome(
         time=iso(ledger.clock),
         events=scenario.events,
@@ -40,6 +42,8 @@ def what_if(snapshot: Snapshot, name: str, question: WhatIf) -> Work[AccountOutc
         meets_initial=not shortfall,
         initial_shortfall=shortfall,
         warnings=scenario.warnings,
+        repriced=scenario.repriced,
+        assumptions=[one for one in scenario.assumptions if one.symbol in own],
     )
 
 

@@ -1,5 +1,6 @@
 """`tazmin what-if`."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -35,6 +36,13 @@ def command(
             help="Move a series or an underlying, as in saffron=-5%. May be repeated.",
         ),
     ] = None,
+    reprice: Annotated[
+        bool, typer.Option("--reprice", help="Move options' marks with their shocked underlying.")
+    ] = False,
+    interest_rate: Annotated[
+        str | None,
+        typer.Option(metavar="PERCENT", help="A year's interest rate, for --reprice (30)."),
+    ] = None,
     limit: Annotated[
         int, typer.Option(metavar="N", help="The most calls to list for the whole book (100).")
     ] = 100,
@@ -53,7 +61,10 @@ def command(
     config: ConfigFile = None,
 ) -> None:
     """Try trades or price shocks on an account, or shocks on the whole book. Changes nothing."""
-    question = _question(account, trades or [], shocks or [], limit)
+    if interest_rate is not None and not reprice:
+        raise SetupError("--interest-rate needs --reprice")
+    others = {"limit": limit, "reprice": reprice, "interest_rate": interest_rate}
+    question = _question(account, trades or [], shocks or [], others)
     options = flags.reading(
         encoding=encoding,
         sheet=sheet,
@@ -69,7 +80,9 @@ def command(
     asking.answer(source, lambda: source.what_if(question), as_json)
 
 
-def _question(account: str | None, trades: list[str], shocks: list[str], limit: int) -> "WhatIf":
+def _question(
+    account: str | None, trades: list[str], shocks: list[str], others: Mapping[str, object]
+) -> "WhatIf":
     from schemas.questions import read_what_if
 
     if not trades and not shocks:
@@ -78,7 +91,7 @@ def _question(account: str | None, trades: list[str], shocks: list[str], limit: 
         raise SetupError("--trade needs --account")
     asked = {"trades": list(map(_trade, trades)), "shocks": list(map(_shock, shocks))}
     try:
-        return read_what_if({"account": account, "limit": limit, **asked})
+        return read_what_if({"account": account, **asked, **others})
     except Refusal as refusal:
         raise SetupError(str(refusal)) from None
 

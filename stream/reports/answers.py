@@ -3,6 +3,7 @@
 from rich.console import Console
 from rich.text import Text
 
+from schemas.messages import Advice
 from schemas.queries import (
     AccountOutcome,
     BookOutcome,
@@ -13,7 +14,6 @@ from schemas.queries import (
     Outcome,
     PriceEvent,
     Relief,
-    ScenarioEvent,
     Statement,
     TradeEvent,
 )
@@ -54,6 +54,8 @@ def _explanation(out: Console, account: Explanation) -> None:
     print_table(out, "Figures", ["", ">Rials"], list(_figures(account).items()))
     _positions(out, "Positions", account)
     _offsets(out, "Offsets", account)
+    if account.advice is not None:
+        _advice(out, account.advice)
     workings = [line for line in account.positions if line.charged]
     if workings:
         out.print()
@@ -69,6 +71,20 @@ def _explanation(out: Console, account: Explanation) -> None:
     holdings: list[list[Cell]] = [[h.underlying, h.quantity, h.used] for h in account.holdings]
     print_table(out, "Cover, in units", ["Underlying", ">Pledged", ">Used"], holdings)
     _call_prices(out, account)
+
+
+def _advice(out: Console, advice: Advice) -> None:
+    rows: list[list[Cell]] = [
+        [lot.symbol, "sell" if lot.quantity > 0 else "buy back", abs(lot.quantity)]
+        for lot in advice.positions
+    ]
+    print_table(out, "What to close, at the marks", ["Symbol", "Trade", ">Contracts"], rows)
+    if not advice.cures:
+        out.print()
+        out.print(text("Closing positions cannot bring equity up to the required margin.", "red"))
+    if advice.unpriced:
+        names = text(", ").join(map(text, advice.unpriced))
+        out.print(text("Left out for lack of a price: ", "yellow") + names)
 
 
 def _working(out: Console, title: Text, margin: Line | OffsetPair) -> None:
@@ -175,8 +191,9 @@ def _call_prices(out: Console, account: Statement) -> None:
     print_table(out, "A call would come, with all other prices held", headers, rows)
 
 
-def _events(out: Console, events: list[ScenarioEvent]) -> None:
-    for event in events:
+def _events(out: Console, outcome: Outcome) -> None:
+    repriced = outcome.repriced
+    for event in outcome.events[: len(outcome.events) - (repriced.marks if repriced else 0)]:
         if isinstance(event, PriceEvent):
             parts = ["price of", event.underlying, f"goes to {event.price:,}"]
         elif isinstance(event, TradeEvent):
@@ -185,12 +202,17 @@ def _events(out: Console, events: list[ScenarioEvent]) -> None:
         else:
             parts = ["mark of", event.symbol, f"goes to {event.price:,}"]
         out.print(text("  ") + text(" ").join(map(text, parts)))
+    if repriced:
+        marks, rate = count(repriced.marks, "option"), repriced.interest_rate
+        out.print(text(f"Repriced {marks} at an interest rate of {rate}%. This is an estimate."))
+    for assumption in outcome.assumptions:
+        out.print(text(f"  {assumption.message}.", "yellow"))
 
 
 def _account_outcome(out: Console, outcome: AccountOutcome) -> None:
     before, after = outcome.before, outcome.after
     out.print(text(f"Account {after.account}, as of {moment(outcome.time)}, if:", "bold"))
-    _events(out, outcome.events)
+    _events(out, outcome)
     old = _figures(before)
     rows: list[list[Cell]] = [["Status", _status(before.status), _status(after.status), None]]
     for name, figure in _figures(after).items():
@@ -215,7 +237,7 @@ def _account_outcome(out: Console, outcome: AccountOutcome) -> None:
 
 def _book_outcome(out: Console, outcome: BookOutcome) -> None:
     out.print(text(f"The whole book, as of {moment(outcome.time)}, if:", "bold"))
-    _events(out, outcome.events)
+    _events(out, outcome)
     out.print()
     summary = f"{outcome.called:,} of {count(outcome.accounts, 'account')} would be called"
     if outcome.called:
