@@ -16,13 +16,19 @@ UPLOAD_BYTES: Final = 32 * 2**20
 UPLOAD_FILES: Final = 8
 OPERATOR_HEADER: Final = "Tazmin-Operator"
 
+Language = Literal["fa", "en"]
+Source = Literal["daemon", "simulated", "files", "feeds"]
+Acting = Literal["off", "name", "secret"]
+EngineState = Literal["current", "starting", "behind", "unreachable"]
+InputState = Literal["current", "none", "closed", "silent", "old"]
+
 
 class ListedCall(Struct, kw_only=True, gc=False):
     """An open call, with the account's latest figures. `amount` is what would cure it now."""
 
     id: str
     account: str
-    issued: str
+    issued: str | None
     due: str
     overdue: bool
     amount: int
@@ -35,7 +41,7 @@ class ListedCall(Struct, kw_only=True, gc=False):
 class CallPage(Struct, kw_only=True):
     """Open calls, the earliest due first. Send `next` as `after` for the page that follows.
 
-    `total` counts them all. `stale` means that the gateway may have missed events.
+    `total` counts them all. `stale` means that the engine or the gateway is behind.
     """
 
     calls: list[ListedCall]
@@ -74,14 +80,14 @@ class Freshness(Struct, kw_only=True):
 
     now: str | None
     speed: float
-    engine: Literal["current", "starting", "behind", "unreachable"]
-    input: Literal["current", "none", "closed", "silent", "old"]
+    engine: EngineState
+    input: InputState
     last_event: str | None
     feeds: list[FeedStatus]
 
 
 class Totals(Struct, kw_only=True):
-    """`amount` would cure every open call. `rejects` counts those of the last week."""
+    """`amount` would cure every open call. `rejects` counts from a week before the start."""
 
     accounts: int
     calls: int
@@ -99,13 +105,13 @@ class Overview(Struct, kw_only=True):
     """
 
     version: int
-    source: Literal["daemon", "simulated", "files", "feeds"]
-    acting: Literal["off", "name", "secret"]
+    source: Source
+    acting: Acting
     freshness: Freshness
     totals: Totals | None = None
     calls: CallPage | None = None
     newest: list[ListedCall] = []
-    nearest: list[NearCall] = []
+    nearest: list[NearCall] | None = None
     alerts: list[Alert] = []
 
 
@@ -233,7 +239,7 @@ class ListedReject(Struct, kw_only=True, gc=False):
 
 
 class RejectList(Struct):
-    """The latest rejects, the newest first, of `total` in the last week."""
+    """Prices that wait to be confirmed, and then the other rejects, each the newest first."""
 
     rejects: list[ListedReject]
     total: int

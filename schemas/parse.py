@@ -92,7 +92,7 @@ class Field:
         if reader == _FLAG:
             return parse_flag(value)
         if reader == _TEXT:
-            return _parse_text(value)
+            return parse_text(value)
         if reader == _SHARE:
             return parse_share(value)
         if reader == _LIST:
@@ -178,7 +178,7 @@ def _checked(text: str, longest: int) -> str:
     return text
 
 
-def _parse_text(value: object) -> str:
+def parse_text(value: object) -> str:
     """On one line, and otherwise as it was written."""
     if not isinstance(value, str):
         return parse_name(value)

@@ -5,7 +5,16 @@ from typing import Literal, get_args
 from stream.logs import log
 
 Component = Literal[
-    "daemon", "market", "ledger", "health", "http", "queries", "book-metrics", "mqtt", "feed"
+    "daemon",
+    "market",
+    "ledger",
+    "health",
+    "http",
+    "queries",
+    "book-metrics",
+    "console",
+    "mqtt",
+    "feed",
 ]
 
 # For the whole process, so that any code can report one. `Telemetry` exports the counts, each from

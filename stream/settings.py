@@ -16,7 +16,8 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from schemas.refusal import SetupError
+from schemas.parse import parse_name
+from schemas.refusal import Refusal, SetupError
 from schemas.rulebook import SECTIONS, load_rulebook, read_toml
 from schemas.terms import Rulebook
 from schemas.text import printable, quoted
@@ -24,6 +25,7 @@ from schemas.text import printable, quoted
 TopicName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]*):([0-9]{1,5})")
+_SHORTEST_SECRET = 12
 _SECRETS = ("sasl_password", "tls_key_password", "http_token", "mqtt_password")
 
 
@@ -97,6 +99,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     #: The bearer token for all that names an account. Without one, accounts are served only if
     #: `http` is a loopback address.
     http_token: str | None = None
+    #: Who may act in the [console](console.md#operators): each name with a secret of its own, of at
+    #: least 12 characters. Outside TOML, write `NAME=SECRET` with commas between.
+    operators: dict[str, str] = {}
     mqtt: str | None = None  #: The `HOST:PORT` of an MQTT broker. Setting it turns MQTT on.
     #: The start of every MQTT topic, which may have several levels. Unset, it is `prefix`.
     mqtt_prefix: str | None = None
@@ -121,7 +126,8 @@ class Settings(Struct, frozen=True, kw_only=True):
         return f"Settings(kafka={self.kafka!r}, prefix={self.prefix!r}, ...)"
 
     def secrets(self) -> list[str]:
-        return [secret for name in _SECRETS if (secret := getattr(self, name))]
+        named = [secret for name in _SECRETS if (secret := getattr(self, name))]
+        return [*named, *self.operators.values()]
 
 
 class Config(Struct, frozen=True):
@@ -147,6 +153,8 @@ def load_config(file: Path | None = None, flags: Mapping[str, object] | None = N
         if value is not None:
             values[name] = _checked(name, value, name)
     settings = Settings(**values)
+    if (settings.http_token or "").strip() in settings.operators.values():
+        raise SetupError("operators: a secret is the same as `http_token`, which all readers know")
     for address in settings.kafka.split(","):
         split_address(address.strip(), "kafka")
     try:
@@ -174,6 +182,8 @@ def _checked(name: str, value: object, where: str) -> object:
         close = get_close_matches(name, [*kinds, *SECTIONS], 1)
         hint = f"; did you mean `{close[0]}`?" if close else ""
         raise SetupError(f"{printable(where)}: there is no such setting{hint}")
+    if name == "operators":
+        return _operators(value, where)
     try:
         plain = str(value) if isinstance(value, Decimal) else value
         return msgspec.convert(plain, kinds[name], strict=False)
@@ -183,6 +193,29 @@ def _checked(name: str, value: object, where: str) -> object:
         listed = choices and all(isinstance(choice, str) for choice in choices)
         why = f"use one of {', '.join(choices)}" if listed else str(error)
         raise SetupError(f"{where}: {shown} will not do: {why}") from None
+
+
+def _operators(value: object, where: str) -> dict[str, str]:
+    """No error shows a name either, since it may be a part of a mistyped secret."""
+    if isinstance(value, str):
+        pairs: list[tuple[str, object]] = [one.partition("=")[::2] for one in value.split(",")]
+    elif isinstance(value, dict):
+        pairs = list(value.items())
+    else:
+        raise SetupError(f"{where}: expected a table of names and their secrets")
+    operators: dict[str, str] = {}
+    for number, (stated, secret) in enumerate(pairs, 1):
+        fault = f"{where}: operator {number}"
+        try:
+            name = parse_name(stated)
+        except Refusal:
+            raise SetupError(f"{fault} needs a name of printable text") from None
+        if not isinstance(secret, str) or len(secret.strip()) < _SHORTEST_SECRET:
+            raise SetupError(f"{fault} needs a secret of {_SHORTEST_SECRET} characters or more")
+        if name in operators or secret.strip() in operators.values():
+            raise SetupError(f"{fault} has the name or the secret of an earlier one")
+        operators[name] = secret.strip()
+    return operators
 
 
 def split_address(address: str, setting: str) -> tuple[str, int]:

@@ -8,6 +8,7 @@ from heapq import nsmallest
 from typing import Final
 
 import msgspec
+from msgspec.structs import replace
 
 from processors.ledger.account_margin import measure
 from processors.ledger.calls import amount_to_cure
@@ -19,7 +20,7 @@ from processors.queries.snapshot import Snapshot, Work
 from schemas.journal import Batch, SeriesTerms, decode_steps
 from schemas.messages import MarginCall
 from schemas.queries import BookOutcome, Called, WhatIf
-from schemas.stored import AccountRow
+from schemas.stored import AccountRow, encode
 from schemas.times import iso
 
 _SCREENED: Final = 500  # accounts between two yields
@@ -106,10 +107,12 @@ def _is_safe(row: AccountRow, quotes: dict[int, LedgerSeries]) -> bool:
 def _try(snapshot: Snapshot, names: list[str], batches: list[Batch]) -> Work[list[Called]]:
     rows = snapshot.ledger["accounts"]
     held = {id for name in names for id in _decode_account(rows[name]).positions[::3]}
-    ledger = yield from load_ledger(snapshot, names, held | _named_in(batches))
+    ledger = yield from load_ledger(snapshot, names, held)
     for batch in batches:
         yield
-        yield from ledger.apply(batch)
+        narrowed = _narrowed(batch, held)
+        yield
+        yield from ledger.apply(narrowed)
     ledger.accounts.to_send.clear()  # their `margin` messages are not wanted
     issued = {
         call.account
@@ -136,12 +139,18 @@ def _try(snapshot: Snapshot, names: list[str], batches: list[Batch]) -> Work[lis
     return called
 
 
-def _named_in(batches: list[Batch]) -> set[int]:
-    series = set()
-    for step in [step for batch in batches for step in decode_steps(batch.steps)]:
-        series |= set(step.quotes[::3])
-        series |= {one.id for one in step.changes or () if isinstance(one, SeriesTerms)}
-    return series
+def _narrowed(batch: Batch, held: set[int]) -> Batch:
+    """With only these series, each at its last quote of a step. A repriced shock has thousands."""
+    steps = []
+    for step in decode_steps(batch.steps):
+        flat = step.quotes
+        last = {flat[at]: at for at in range(0, len(flat), 3) if flat[at] in held}
+        quotes = [figure for at in last.values() for figure in flat[at : at + 3]]
+        changes = [
+            one for one in step.changes or () if not isinstance(one, SeriesTerms) or one.id in held
+        ]
+        steps.append(replace(step, quotes=quotes, changes=changes or None))
+    return replace(batch, steps=msgspec.Raw(encode(steps)))
 
 
 def _discard(ledger: Ledger) -> None:

@@ -2,20 +2,23 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 from stream.bugs import Component
+from stream.gateway.console.console import Console
+from stream.gateway.console.daemon_book import DaemonBook
+from stream.gateway.console.routes import ConsoleRoutes
 from stream.gateway.health import HealthMonitor
-from stream.gateway.http.access import Access, is_loopback
+from stream.gateway.http.access import access_on
 from stream.gateway.http.routes import Routes
 from stream.gateway.http.server import bind, serving
-from stream.gateway.metrics.reader import BookMetrics, run_book_metrics
+from stream.gateway.metrics.book import BookMetrics
 from stream.gateway.mqtt.bridge import MqttBridge
-from stream.gateway.queries.runner import QueryRunner
+from stream.gateway.output_reader import OutputReader
+from stream.gateway.outputs.outputs import Outputs
 from stream.gateway.queries.view import BookView
 from stream.kafka.context import DaemonContext
-from stream.logs import log
 from stream.retry import GATEWAY, Retry
 from stream.tasks import first_of
 
@@ -29,29 +32,35 @@ class Gateway:
         settings = context.kafka.settings
         self._stop = stop
         self._listener = bind(settings.http)
-        on_loopback = is_loopback(self._listener.getsockname()[0])
-        if not on_loopback and not settings.http_token:
-            log.warning("HTTP listens beyond loopback with no http_token, so it hides all accounts")
+        self._access = access_on(self._listener, settings.http_token)
+        self._console: Console | None = None
+        self._closing = AsyncExitStack()
         monitor = HealthMonitor(context, stop)
-        self._routes = Routes(Access(settings.http_token, on_loopback), monitor)
+        self._routes = Routes(self._access, monitor)
         self._routes.registries.append(context.telemetry.registry)
         self._parts: list[Part] = [_quietly_retried("health", monitor.run)]
         if settings.role in ("all", "gateway"):
             self._add_book_parts(context)
 
     def _add_book_parts(self, context: DaemonContext) -> None:
-        view, book, settings = BookView(context), BookMetrics(), context.kafka.settings
-        self._routes.runner = QueryRunner(view)
-        self._routes.registries.append(book.registry)
-        self._routes.account_registries.append(book.account_registry)
+        view, outputs, settings = BookView(context), Outputs(), context.kafka.settings
+        book, metrics = DaemonBook(context, view, outputs), BookMetrics(outputs)
+        self._console = Console(settings, book, outputs)
+        self._closing.push_async_callback(book.close)
+        self._routes.runner = self._console.runner
+        self._routes.registries.append(metrics.registry)
+        self._routes.account_registries.append(metrics.account_registry)
         self._parts.append(_quietly_retried("queries", view.run))
-        self._parts.append(lambda: run_book_metrics(context, book))
+        self._parts.append(OutputReader(context, outputs, metrics).run)
+        self._parts.append(_quietly_retried("console", self._console.run))
         if settings.mqtt:
             self._parts.append(MqttBridge(context, settings.mqtt).run)
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
-        async with serving(self._routes.app(), self._listener):
+        app = self._routes.app()
+        ConsoleRoutes(self._access, self._console).add_to(app)
+        async with self._closing, serving(app, self._listener):
             yield
 
     async def run(self) -> None:

@@ -2,8 +2,9 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import Protocol
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from stream.bugs import Component
 from stream.kafka.clients import Kafka
@@ -13,6 +14,16 @@ from stream.retry import GATEWAY, Retry
 
 BATCH = 2_000  # records between turns of the event loop: about 10 ms of work
 CHECK_SECONDS = 2
+
+
+class Published(Protocol):
+    """A record of an output topic."""
+
+    @property
+    def key(self) -> bytes | None: ...
+
+    @property
+    def value(self) -> bytes | None: ...
 
 
 async def keep_reading(
@@ -36,7 +47,7 @@ async def keep_reading(
             await retry.wait()
 
 
-def latest(records: Sequence[ConsumerRecord]) -> dict[bytes, bytes | None]:
+def latest(records: Sequence[Published]) -> dict[bytes, bytes | None]:
     """Each key's last value, so that a superseded state is never decoded."""
     return {record.key: record.value for record in records if record.key}
 

@@ -171,7 +171,7 @@ class MarketWorker(Worker):
         progress, settings = self.state_log.progress, self.kafka.settings
         if not progress.event_time:
             return
-        now = min(progress.event_time + _wall() - progress.event_wall, _wall())
+        now = progress.carried_time(_wall())
         if 0 < settings.feed_silent_seconds <= time.monotonic() - self._input_at:
             self.market.report_silence(now, int(settings.feed_silent_seconds * SECOND))
         if settings.quiet_clock and now >= self.market.next_instant:

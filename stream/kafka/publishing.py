@@ -2,14 +2,15 @@
 
 import asyncio
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import AsyncExitStack, suppress
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from queue import Empty, Queue
 from typing import Any
 
 from schemas import limits
 from schemas.records import Record
 from stream.kafka.clients import Kafka
+from stream.kafka.merge import REDRIVE_HEADER
 from stream.kafka.outgoing import Batches
 from stream.kafka.topics import Topics, create_missing
 
@@ -46,11 +47,24 @@ class Publisher:
 
     async def send(self, values: list[bytes]) -> None:
         """What fits in one of Kafka's batches is written whole, with no other record between."""
+        async with self._connected() as producer:
+            await _send(self._kafka, self._topics, producer, values)
+
+    async def redrive(self, value: bytes, reject_id: str) -> None:
+        """Sends what takes a reject's place. The market takes only the first such record."""
+        headers = [(REDRIVE_HEADER, reject_id.encode())]
+        async with self._connected() as producer, asyncio.timeout(self._kafka.timeout):
+            await producer.send_and_wait(
+                self._topics.backoffice, value, partition=0, headers=headers
+            )
+
+    @asynccontextmanager
+    async def _connected(self) -> AsyncIterator[Any]:
         try:
             if self._producer is None:
                 await create_missing(self._kafka, self._topics)
                 self._producer = await self._clients.enter_async_context(self._kafka.producer())
-            await _send(self._kafka, self._topics, self._producer, values)
+            yield self._producer
         except Exception:
             await self.close()
             raise

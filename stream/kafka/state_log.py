@@ -41,6 +41,10 @@ class Progress(Struct):
     terms_wall: int = 0  # when the process started whose terms are in force
     terms_from_file: bool = False
 
+    def carried_time(self, wall: int) -> int:
+        """The latest event's time, carried on by the real time since it was taken."""
+        return min(self.event_time + wall - self.event_wall, wall)
+
 
 class Delta(Struct):
     number: int

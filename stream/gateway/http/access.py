@@ -3,14 +3,19 @@
 token set                 whoever sends it, on any address
 no token, on loopback     whoever asks for this machine by address or as localhost
 no token, anywhere else   nobody
+
+There are no cookies, so a browser adds nothing to a request that another site has it make. With no
+token there is nothing to add, and such a request is told by the headers that browsers put on it.
 """
 
+import socket
 from hmac import compare_digest
 from ipaddress import ip_address
 
 from aiohttp import web
 
 from stream.gateway.errors import RequestError
+from stream.logs import log
 
 
 def is_loopback(host: str) -> bool:
@@ -42,7 +47,7 @@ class Access:
                 return RequestError(
                     401, "missing_token", "send the header Authorization: Bearer TOKEN"
                 )
-            if not compare_digest(_bytes(sent), _bytes(self._token)):
+            if not is_same_secret(sent, self._token):
                 return RequestError(
                     401, "wrong_token", "the token is not the daemon's `http_token`"
                 )
@@ -55,7 +60,28 @@ class Access:
             # A web page can point its own name at 127.0.0.1, and a proxy can open it to anyone.
             why = "without the setting `http_token`, the Host header must be localhost or loopback"
             return RequestError(403, "token_not_set", why)
+        elif _is_from_another_site(request):
+            why = "without the setting `http_token`, a page of another site may not ask"
+            return RequestError(403, "other_site", why)
         return None
+
+
+def access_on(listener: socket.socket, token: str | None) -> Access:
+    on_loopback = is_loopback(listener.getsockname()[0])
+    if not on_loopback and not token:
+        log.warning("HTTP listens beyond loopback with no http_token, so it hides all accounts")
+    return Access(token, on_loopback)
+
+
+def _is_from_another_site(request: web.Request) -> bool:
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("Origin")
+    return origin is not None and origin.partition("://")[2].lower() != request.host.lower()
+
+
+def is_same_secret(sent: str, known: str) -> bool:
+    return compare_digest(_bytes(sent), _bytes(known))
 
 
 def _bytes(token: str) -> bytes:

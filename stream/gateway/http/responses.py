@@ -10,6 +10,11 @@ from schemas.text import quoted
 from stream.bugs import report_bug
 from stream.gateway.errors import RequestError
 
+PRIVATE = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     429: {"Retry-After": "1"},
@@ -19,12 +24,11 @@ _MALFORMED = ("empty_record", "invalid_json", "too_large", "missing_field", "inv
 
 
 def as_json(body: object, status: int = 200) -> web.Response:
-    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
     return web.Response(
         body=msgspec.json.encode(body),
         status=status,
         content_type="application/json",
-        headers=headers | _HEADERS.get(status, {}),
+        headers=PRIVATE | _HEADERS.get(status, {}),
     )
 
 

@@ -1,29 +1,30 @@
-"""The HTTP routes. `gateway/openapi.py` describes them."""
+"""The routes of queries, health and metrics. `gateway/openapi.py` describes them."""
 
-import asyncio
-from urllib.parse import unquote
+from typing import Protocol
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 from prometheus_client import CollectorRegistry, generate_latest
 
-from schemas.parse import parse_name
-from schemas.queries import BODY_BYTES
+from schemas.queries import BODY_BYTES, Health
 from schemas.questions import parse_what_if
-from schemas.refusal import Refusal, inside
-from stream.gateway.errors import RequestError
-from stream.gateway.health import HealthMonitor
+from stream.gateway.errors import no_gateway
 from stream.gateway.http.access import Access
+from stream.gateway.http.requests import account_in, body_of
 from stream.gateway.http.responses import answer_errors, as_json
 from stream.gateway.openapi import document
 from stream.gateway.queries.runner import QueryRunner
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_BODY_SECONDS = 10
+
+
+class Monitor(Protocol):
+    def liveness(self) -> Health: ...
+
+    def readiness(self) -> Health: ...
 
 
 class Routes:
-    def __init__(self, access: Access, monitor: HealthMonitor) -> None:
+    def __init__(self, access: Access, monitor: Monitor) -> None:
         self.registries: list[CollectorRegistry] = []
         self.account_registries: list[CollectorRegistry] = []
         self.runner: QueryRunner | None = None
@@ -48,17 +49,16 @@ class Routes:
     def _runner_for(self, request: web.Request) -> QueryRunner:
         self._access.check(request)
         if self.runner is None:
-            message = "this process answers no queries; ask one with the role gateway or all"
-            raise RequestError(404, "no_gateway", message)
+            raise no_gateway()
         return self.runner
 
     async def _explain(self, request: web.Request) -> web.Response:
         runner = self._runner_for(request)
-        return as_json(await runner.explain(_account_in(request)))
+        return as_json(await runner.explain(account_in(request)))
 
     async def _what_if(self, request: web.Request) -> web.Response:
         runner = self._runner_for(request)
-        return as_json(await runner.what_if(parse_what_if(await _body_of(request))))
+        return as_json(await runner.what_if(parse_what_if(await body_of(request))))
 
     async def _healthz(self, request: web.Request) -> web.Response:
         health = self._monitor.liveness()
@@ -75,30 +75,3 @@ class Routes:
 
     async def _openapi(self, request: web.Request) -> web.Response:
         return as_json(self._document)
-
-
-def _account_in(request: web.Request) -> str:
-    """From the path as it was sent, so that it is decoded exactly once."""
-    try:
-        return parse_name(unquote(request.rel_url.raw_path.split("/", 2)[-1], errors="strict"))
-    except UnicodeError:
-        raise Refusal("invalid_field", "is not percent-encoded UTF-8", "account") from None
-    except Refusal as refusal:
-        raise inside("account", refusal) from None
-
-
-async def _body_of(request: web.Request) -> bytes:
-    try:
-        async with asyncio.timeout(_BODY_SECONDS):
-            return await request.read()
-    except TimeoutError:
-        raise RequestError(
-            408, "slow_request", f"the body took more than {_BODY_SECONDS} s"
-        ) from None
-    except web.HTTPRequestEntityTooLarge:
-        raise RequestError(
-            413, "too_large", f"the body is longer than {BODY_BYTES:,} bytes"
-        ) from None
-    except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
-        message = "the body is cut short, or is not encoded as its headers say"
-        raise RequestError(400, "invalid_json", message) from None

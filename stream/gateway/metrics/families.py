@@ -6,7 +6,8 @@ from typing import Final
 from prometheus_client.core import GaugeMetricFamily as Family
 from prometheus_client.samples import Sample
 
-from stream.gateway.metrics.totals import WORST, BookTotals
+from stream.gateway.outputs.outputs import Outputs
+from stream.gateway.outputs.totals import WORST
 
 MOST_SERIES: Final = 5_000
 # Each metric's name after `tazmin_series_`, its field of `rate`, and its help.
@@ -28,7 +29,8 @@ def _by(label: str, name: str, help: str, values: dict[str, int]) -> Family:
     return family
 
 
-def totals(book: BookTotals) -> Iterator[Family]:
+def totals(outputs: Outputs) -> Iterator[Family]:
+    book, overdue = outputs.totals, outputs.calls.overdue
     yield _by("status", "tazmin_accounts", "Accounts by status.", book.statuses)
     yield _by(
         "status",
@@ -43,11 +45,11 @@ def totals(book: BookTotals) -> Iterator[Family]:
     yield Family(
         "tazmin_estimated_accounts", "Accounts with a missing or old price.", book.estimated
     )
-    yield Family("tazmin_overdue_calls", "Calls that are open past their time.", len(book.overdue))
+    yield Family("tazmin_overdue_calls", "Calls that are open past their time.", overdue)
 
 
-def series(book: BookTotals) -> Iterator[Family]:
-    rates, volumes = list(book.rates.items()), book.volumes.copy()
+def series(outputs: Outputs) -> Iterator[Family]:
+    rates, tapes = list(outputs.totals.rates.items()), outputs.totals.settlements.copy()
     omitted = max(len(rates) - MOST_SERIES, 0)
     if omitted:
         rates.sort(key=lambda item: (item[1].expired, item[1].expiry, item[0]))
@@ -66,12 +68,12 @@ def series(book: BookTotals) -> Iterator[Family]:
         yield family
     family = Family("tazmin_series_volume_contracts", "The volume of the latest tape.")
     family.samples = [
-        Sample(family.name, labels, volumes[key]) for key, _, labels in shown if key in volumes
+        Sample(family.name, labels, tapes[key].volume) for key, _, labels in shown if key in tapes
     ]
     yield family
 
 
-def worst_accounts(book: BookTotals) -> Iterator[Family]:
+def worst_accounts(outputs: Outputs) -> Iterator[Family]:
     shortfall, equity, required = (
         Family(
             f"tazmin_worst_account_{what.replace(' ', '_')}_rials",
@@ -80,7 +82,7 @@ def worst_accounts(book: BookTotals) -> Iterator[Family]:
         )
         for what in ("shortfall", "equity", "required margin")
     )
-    for account, figures in book.worst:
+    for account, figures in outputs.totals.worst:
         labels = [account, figures.status]
         shortfall.add_metric(labels, max(figures.required - figures.equity, 0))
         equity.add_metric(labels, figures.equity)

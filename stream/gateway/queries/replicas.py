@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 from processors.queries.snapshot import LEDGER_TABLES, MARKET_TABLES, Rows
 from schemas.stored import LedgerHead, MarketHead, ProductRow, decode
 from schemas.times import day_of
-from stream.kafka.state_log import DeltaReader
+from stream.kafka.state_log import DeltaReader, Progress
 
 _HISTORY_BYTES = 64 * 2**20
 _ROW_BYTES = 150  # a row's cost in memory, beside its text
@@ -26,6 +26,7 @@ class Replica:
         self.is_whole = start == 0
         self.batches = 0
         self.partitions = 0
+        self.progress = Progress()
         self._reader = DeltaReader(topic, self.tables)
 
     def add(self, offset: int, key: bytes | None, value: bytes | None) -> None:
@@ -41,9 +42,11 @@ class Replica:
             if delta.is_snapshot():
                 changes[name] |= dict.fromkeys(self.rows[name].keys() - rows.keys(), _DELETED)
         self.is_whole |= self._reader.is_whole
-        self._apply(changes)
+        self.progress = delta.progress
+        self.apply(changes)
 
-    def _apply(self, changes: Rows) -> None:
+    def apply(self, changes: Rows) -> None:
+        """`changes` has every table, and a deleted row is `null`."""
         _write(self.rows, changes)
 
 
@@ -58,8 +61,8 @@ def _write(tables: Rows, changes: Rows) -> None:
 class LedgerReplica(Replica):
     tables = LEDGER_TABLES
 
-    def _apply(self, changes: Rows) -> None:
-        super()._apply(changes)
+    def apply(self, changes: Rows) -> None:
+        super().apply(changes)
         head = decode(self.rows["head"]["ledger"], LedgerHead)
         self.batches, self.partitions = head.batches, head.partitions
 
@@ -105,11 +108,11 @@ class MarketReplica(Replica):
         while history and (history[0].batches < batches or self._history_bytes > _HISTORY_BYTES):
             self._history_bytes -= history.popleft().size
 
-    def _apply(self, changes: Rows) -> None:
+    def apply(self, changes: Rows) -> None:
         self._drop_settled_trades(changes)
         if self._was_whole and self.batches:
             self._remember(changes)
-        super()._apply(changes)
+        super().apply(changes)
         head = decode(self.rows["head"]["market"], MarketHead)
         self.batches, self.partitions = head.batches, head.partitions
         self._was_whole = self.is_whole

@@ -33,7 +33,7 @@ async def run_in_child(job: Job, secrets: list[str]) -> Answer:
             status, output, errors = await _run(msgpack.encode(job))
     except TimeoutError:
         message = f"the statement took more than {LONGEST_SECONDS} seconds. {_INSTEAD}"
-        raise RequestError(503, "unavailable", message) from None
+        raise RequestError(503, "too_slow", message) from None
     finally:
         _in_use.release()
     if status < 0 and -status in (signal.SIGTERM, signal.SIGKILL):

@@ -6,7 +6,8 @@ The work is a child process's, and nothing is kept between the two steps. Both r
 409  preview_differs  the files do not give the events that were previewed
 422  unreadable_file  with the reader's own message
 429  busy             another upload is being read
-503  unavailable      Kafka cannot be read, or the child ran out of time or memory
+503  too_slow         the child ran out of time
+503  unavailable      Kafka cannot be read, or the child was killed
 """
 
 import time

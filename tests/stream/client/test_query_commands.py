@@ -1,4 +1,5 @@
 import json
+import re
 import socket
 
 import pytest
@@ -8,7 +9,7 @@ from stream.client.remote import DaemonClient
 from stream.settings import Settings
 from tests.processors.queries.books import Book, cash, event, position, share
 from tests.stream.gateway.caller import Caller
-from tests.support import tazmin
+from tests.support import ROOT, tazmin
 
 NAME = "[red]A"
 EVENTS = [
@@ -36,6 +37,7 @@ async def test_the_commands_answer_alike_from_a_daemon_and_from_files(site, file
         (("explain", NAME), 0),
         (("what-if", *TRADE, "--json"), 0),
         (("what-if", "--shock", "PSAZ98=1,000,000"), 0),
+        (("what-if", "--shock", "ذوب آهن=9%", "--reprice", "--interest-rate", "25%"), 0),
         (("what-if", "--shock", "gold=5"), 1),
         (("explain", "nobody"), 1),
     ]:
@@ -49,6 +51,19 @@ def test_explain_shows_the_working_and_the_call_prices(file):
     assert shown.startswith("Account [red]A (individual), as of 1398/09/26 11:00: ok")
     assert "step_up(base, 100,000) + P 300 x 1,000 = 1,400,000" in shown
     assert "1,150,599 (-4.1%)" in shown
+
+
+def test_what_if_says_that_it_repriced_and_what_it_assumed(file):
+    shocks = "--shock", "ذوب آهن=+10%", "--reprice"
+    shown = tazmin("what-if", file, *shocks, "--interest-rate", "90").stdout
+    assert "Repriced 2 options at an interest rate of 90%." in shown
+    assert "CALL is marked too low to imply a volatility" in shown
+    assert "mark of" not in shown
+
+
+def test_explain_says_what_to_close():
+    shown = tazmin("explain", "2001", ROOT / "examples/files/short-option.csv").stdout
+    assert re.search(r"What to close.*buy back +5\n", shown, re.DOTALL)
 
 
 def test_what_if_says_whether_the_initial_margin_is_met(file):

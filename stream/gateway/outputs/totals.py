@@ -3,15 +3,13 @@
 import asyncio
 import heapq
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Final, get_args
 
-from aiokafka import ConsumerRecord
 from msgspec import Struct
 from msgspec.json import Decoder
 
-from schemas.messages import Action, Rate, Status
-from stream.gateway.tailing import latest
+from schemas.messages import Rate, Settlement, Status
+from stream.gateway.tailing import Published, latest
 
 WORST: Final = 20
 _RANK_SLICE: Final = 10_000
@@ -22,41 +20,30 @@ class MarginSummary(Struct, gc=False):
 
     equity: int
     required: int
+    minimum: int
     status: Status
     estimated: bool
 
 
-class _Volume(Struct, gc=False):
-    volume: int
-
-
-class CallStep(Struct, gc=False):
-    time: datetime
-    account: str
-    action: Action
-    due: datetime
-
-
 _figures: Final = Decoder(MarginSummary).decode
 _rate: Final = Decoder(Rate).decode
-_volume: Final = Decoder(_Volume).decode
+_settlement: Final = Decoder(Settlement).decode
 
 
 class BookTotals:
     def __init__(self) -> None:
         self.rates: dict[bytes, Rate] = {}
-        self.volumes: dict[bytes, int] = {}
+        self.settlements: dict[bytes, Settlement] = {}
         self.statuses: dict[str, int] = dict.fromkeys(get_args(Status), 0)
         self.shortfalls: dict[str, int] = {"warning": 0, "call": 0}
         self.equity = self.required = self.estimated = 0
-        self.overdue: set[str] = set()
         self.worst: list[tuple[str, MarginSummary]] = []
         self.is_ranked = True
-        self._accounts: dict[bytes, MarginSummary] = {}
+        self.accounts: dict[bytes, MarginSummary] = {}
         self._short: dict[bytes, int] = {}  # accounts below their required margin, and by how much
 
-    def take_margins(self, records: Sequence[ConsumerRecord]) -> None:
-        accounts, short, statuses = self._accounts, self._short, self.statuses
+    def take_margins(self, records: Sequence[Published]) -> None:
+        accounts, short, statuses = self.accounts, self._short, self.statuses
         for key, value in latest(records).items():
             old = accounts.get(key)
             new = _figures(value) if value else None
@@ -81,25 +68,21 @@ class BookTotals:
                 self.shortfalls[new.status] += shortfall
                 self.is_ranked = False
 
-    def take_rates(self, records: Sequence[ConsumerRecord]) -> None:
+    def take_rates(self, records: Sequence[Published]) -> None:
         for key, value in latest(records).items():
             if value:
                 self.rates[key] = _rate(value)
             else:
                 self.rates.pop(key, None)
-                self.volumes.pop(key, None)
+                self.settlements.pop(key, None)
 
-    def take_settlements(self, records: Sequence[ConsumerRecord]) -> None:
+    def take_settlements(self, records: Sequence[Published]) -> None:
         for key, value in latest(records).items():
             if value:
-                self.volumes[key] = _volume(value).volume
+                self.settlements[key] = _settlement(value)
 
-    def take_call(self, call: CallStep) -> None:
-        # A call's `overdue` may have left the topic, but it is restated every day.
-        if call.action == "overdue" or (call.action == "restated" and call.due < call.time):
-            self.overdue.add(call.account)
-        elif call.action != "restated" or call.due > call.time:  # its deadline may have moved
-            self.overdue.discard(call.account)
+    def called(self) -> list[bytes]:
+        return [key for key in self._short if self.accounts[key].status == "call"]
 
     async def rank(self) -> None:
         """Finds the largest shortfalls, a slice at a time. No records may be taken meanwhile."""
@@ -108,5 +91,5 @@ class BookTotals:
             candidates = best + keys[start : start + _RANK_SLICE]
             best = heapq.nlargest(WORST, candidates, key=self._short.__getitem__)
             await asyncio.sleep(0)
-        self.worst = [(key.decode(errors="replace"), self._accounts[key]) for key in best]
+        self.worst = [(key.decode(errors="replace"), self.accounts[key]) for key in best]
         self.is_ranked = True

@@ -1,0 +1,68 @@
+"""The open calls as a workbook. Unlike CSV, it can say that a cell is text and no formula."""
+
+import io
+import re
+from collections.abc import Iterable
+from typing import Any, Final
+
+from processors.queries.snapshot import Work
+from schemas.console import Language, ListedCall
+from schemas.text import printable
+from schemas.times import day_of, jalali, local, parse_time
+
+XLSX: Final = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_COLUMNS: Final = [
+    ("Account", "حساب"),
+    ("Call", "اخطاریه"),
+    ("Due", "مهلت"),
+    ("Overdue", "مهلت گذشته"),
+    ("Amount (rials)", "مبلغ کسری (ریال)"),
+    ("Equity", "موجودی حساب"),
+    ("Required margin", "وجه تضمین لازم"),
+    ("Minimum margin", "حداقل وجه تضمین"),
+    ("Estimated", "برآوردی"),
+    ("Issued", "زمان صدور"),
+]
+_EXACT: Final = 10**15  # a spreadsheet rounds a longer number
+_ESCAPE: Final = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # which Excel would read as a character
+
+
+def workbook_of(calls: Iterable[ListedCall], language: Language) -> Work[bytes]:
+    from openpyxl import Workbook  # it takes a while to load
+    from openpyxl.cell import WriteOnlyCell
+
+    is_persian, book, file = language == "fa", Workbook(write_only=True), io.BytesIO()
+    sheet: Any = book.create_sheet("اخطاریه‌ها" if is_persian else "Calls")
+    sheet.sheet_view.rightToLeft, sheet.freeze_panes = is_persian, "A2"
+    for letter in "ABCDEFGHIJ":
+        sheet.column_dimensions[letter].width = 22
+
+    def cell(value: str | int) -> object:
+        if isinstance(value, bool):
+            return value
+        if isinstance(value, int) and abs(value) < _EXACT:
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = "#,##0"
+        else:
+            made = WriteOnlyCell(sheet, _ESCAPE.sub("_x005F_", printable(str(value))))
+            made.data_type, made.number_format = "s", "@"
+        return made
+
+    try:
+        sheet.append([cell(names[is_persian]) for names in _COLUMNS])
+        for call in calls:
+            names = [call.account, call.id, _jalali(call.due)]
+            amounts = [call.amount, call.equity, call.required, call.minimum]
+            row: list[str | int] = [*names, call.overdue, *amounts, call.estimated]
+            sheet.append([cell(value) for value in [*row, _jalali(call.issued)]])
+            yield
+    finally:
+        book.save(file)  # it removes the sheet's temporary file
+    return file.getvalue()
+
+
+def _jalali(time: str | None) -> str:
+    if time is None:
+        return ""
+    instant = parse_time(time)
+    return f"{jalali(day_of(instant))} {local(instant):%H:%M:%S}"
