@@ -41,7 +41,7 @@ def read_what_if(data: object) -> WhatIf:
         "reprice": parse_flag,
         "interest_rate": _interest_rate,
     }
-    fields = _fields(data, readers)
+    fields = read_fields(data, readers)
     question = WhatIf(**fields)
     if "interest_rate" in fields and not question.reprice:
         raise Refusal("invalid_field", "is used only with `reprice`", "interest_rate")
@@ -58,7 +58,7 @@ def _trade(data: object) -> ProposedTrade:
         "quantity": _within(-limits.QUANTITY, limits.QUANTITY),
         "price": _within(1, limits.PRICE),
     }
-    trade = ProposedTrade(**_fields(data, readers, "symbol", "quantity"))
+    trade = ProposedTrade(**read_fields(data, readers, "symbol", "quantity"))
     if not trade.quantity:
         raise Refusal("out_of_range", "is 0; buy with more, and sell with less", "quantity")
     return trade
@@ -66,7 +66,7 @@ def _trade(data: object) -> ProposedTrade:
 
 def _shock(data: object) -> Shock:
     readers = {"name": parse_symbol, "price": _within(1, limits.PRICE), "percent": _percent}
-    shock = Shock(**_fields(data, readers, "name"))
+    shock = Shock(**read_fields(data, readers, "name"))
     if (shock.price is None) == (shock.percent is None):
         raise Refusal("invalid_field", "give either `price` or `percent`")
     return shock
@@ -116,7 +116,7 @@ def _list_of(read_item: Reader, longest: int) -> Reader:
     return read
 
 
-def _fields(data: object, readers: Mapping[str, Reader], *required: str) -> dict[str, Any]:
+def read_fields(data: object, readers: Mapping[str, Reader], *required: str) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise Refusal("invalid_field", f"expected an object, got {quoted(data)}")
     for name in data:

@@ -31,7 +31,7 @@ def search(accounts: dict[bytes, MarginSummary], text: str) -> Work[list[Found]]
         for key, name in zip(some, names, strict=False):
             if bare in name and (bare or not name):
                 account = key.decode(errors="replace")
-                is_exact = (name.lstrip("0") or name) == bare or (not name.strip("0") and bare == "0")
+                is_exact = name.lstrip("0") == wanted.lstrip("0")
                 rank = 0 if account == typed else 1 if is_exact else 3 - name.startswith(wanted)
                 best.append((rank, len(name), account, key))
         best = heapq.nsmallest(_FOUND, best)

@@ -120,7 +120,9 @@ class Console:
 
     async def search(self, text: str) -> Search:
         async with self.runner.slot("one account"):
-            return Search(await self.runner.run(accounts.search(self.outputs.totals.accounts, text)))
+            return Search(
+                await self.runner.run(accounts.search(self.outputs.totals.accounts, text))
+            )
 
     async def curve(self, account: str, underlying: str, reprice: bool) -> Curve:
         return await self.runner.ask(
