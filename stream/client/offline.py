@@ -1,7 +1,8 @@
 """Answers queries from files, with no daemon and no broker."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 
 from processors.engine import Engine
@@ -9,14 +10,50 @@ from processors.queries.answers import answer_explain, answer_what_if
 from processors.queries.snapshot import finish, snapshots_of
 from schemas.messages import Reject
 from schemas.queries import Explanation, Outcome, WhatIf
+from schemas.records import Record
 from schemas.terms import Rulebook
 from schemas.times import NEVER
-from stream.files.notes import open_notes
+from stream.files.notes import Notes, open_notes
 from stream.files.options import Reading
 from stream.files.reading import read_files
 
 _BATCH = 1_000  # records
 _SHOWN_REJECTS = 5
+
+
+class FileInput:
+    """The files' records, and a word on standard error about those that are refused."""
+
+    def __init__(self, records: Iterator[Record], notes: Notes) -> None:
+        self.records = records
+        self.refused = 0
+        self._notes = notes
+
+    def report(self, reject: Reject) -> Reject:
+        """Returns it with the column at fault in its message."""
+        self.refused += 1
+        explained = self._notes.explained(reject)
+        if self.refused <= _SHOWN_REJECTS:
+            place = self._notes.place(reject.file or "", reject.line or 0)
+            self._notes.say(f"{place}: {explained.message}")
+        return explained
+
+    def sum_up(self) -> None:
+        if self.refused:
+            self._notes.write(f"Refused events: {self.refused:,}. The figures leave them out.")
+
+
+@contextmanager
+def open_files(files: Sequence[str], options: Reading, allow_future: bool) -> Iterator[FileInput]:
+    with open_notes(options.inputs(files)) as notes:
+        now = NEVER if allow_future else lambda: time.time_ns() // 1000
+        yield FileInput(read_files(files, now=now, options=options, notes=notes), notes)
+
+
+def in_batches(records: Iterable[Record]) -> Iterator[list[Record]]:
+    left = iter(records)
+    while batch := list(islice(left, _BATCH)):
+        yield batch
 
 
 class ReplayedBook:
@@ -25,19 +62,14 @@ class ReplayedBook:
     def __init__(
         self, files: Sequence[str], options: Reading, rulebook: Rulebook, allow_future: bool
     ) -> None:
-        self.refused = 0
         engine = Engine(rulebook)
-        with open_notes(options.inputs(files)) as notes:
-            now = NEVER if allow_future else lambda: time.time_ns() // 1000
-            records = read_files(files, now=now, options=options, notes=notes)
-            while batch := list(islice(records, _BATCH)):
-                for reject in [one for one in engine.process(batch) if isinstance(one, Reject)]:
-                    self.refused += 1
-                    if self.refused <= _SHOWN_REJECTS:
-                        place = notes.place(reject.file or "", reject.line or 0)
-                        notes.say(f"{place}: {notes.explained(reject).message}")
-            if self.refused:
-                notes.write(f"Refused events: {self.refused:,}. The figures leave them out.")
+        with open_files(files, options, allow_future) as opened:
+            for batch in in_batches(opened.records):
+                for message in engine.process(batch):
+                    if isinstance(message, Reject):
+                        opened.report(message)
+            opened.sum_up()
+        self.refused = opened.refused
         engine.end_input()
         self._snapshots = snapshots_of(engine)
 

@@ -9,6 +9,7 @@ import typer
 
 from stream.commands import (
     demo,
+    desk,
     explain,
     feed,
     import_,
@@ -25,6 +26,7 @@ from stream.commands.exits import discard_output
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": demo.command,
+    "desk": desk.command,
     "run": run.command,
     "replay": replay.command,
     "publish": publish.command,

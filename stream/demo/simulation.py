@@ -25,6 +25,11 @@ class TimedEvent(NamedTuple):
     raw: bytes
 
 
+def timed_event(time: int, type: str, **fields: object) -> TimedEvent:
+    stated = {name: value for name, value in fields.items() if value is not None}
+    return TimedEvent(time, orjson.dumps({"type": type, "time": iso(time)} | stated))
+
+
 def simulate(rulebook: Rulebook, seed: int = scenario.SEED) -> list[TimedEvent]:
     day = _Day(rulebook, seed)
     day.open_books()
@@ -73,10 +78,7 @@ class _Day:
     def send(self, time: int, type: str, **fields: object) -> None:
         # No two events share a time, so any merge of them gives the same order.
         time = max(time, self.lines[-1].time + 1000) if self.lines else time
-        stated = {name: value for name, value in fields.items() if value is not None}
-        self.lines.append(
-            TimedEvent(time, orjson.dumps({"type": type, "time": iso(time)} | stated))
-        )
+        self.lines.append(timed_event(time, type, **fields))
 
     def open_books(self) -> None:
         for underlying in self._noise:

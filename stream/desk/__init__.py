@@ -1,0 +1,1 @@
+"""`tazmin desk`: the console over a book in memory, with no Kafka."""

@@ -1,0 +1,25 @@
+"""The book after the files' last event, where its clock stands."""
+
+from schemas.console import Source
+from stream.client.offline import FileInput, in_batches
+from stream.desk.book import MemoryBook
+from stream.feeds.hours import wall
+from stream.gateway.console.book import Clocks
+
+
+class FileBook(MemoryBook):
+    source: Source = "files"
+
+    def load(self, files: FileInput) -> None:
+        for batch in in_batches(files.records):
+            self.take(batch, files.report)
+        files.sum_up()
+        self.end_snapshot()
+        self.commit()
+
+    def clocks(self) -> Clocks:
+        clock = self._engine.market.clock
+        return Clocks(now=clock, speed=0, last_event=clock, carried=clock, real=wall())
+
+    def tick(self) -> None:
+        """Only an action moves the clock."""
