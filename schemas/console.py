@@ -15,6 +15,7 @@ STREAMS: Final = 100  # open at one time
 UPLOAD_BYTES: Final = 32 * 2**20
 UPLOAD_FILES: Final = 8
 OPERATOR_HEADER: Final = "Tazmin-Operator"
+XLSX: Final = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 Language = Literal["fa", "en"]
 Source = Literal["daemon", "simulated", "files", "feeds"]

@@ -23,6 +23,7 @@ _NAMES: Final[dict[object, str]] = {
     int: "integer",
     float: "number",
     bool: "true or false",
+    dict[str, str]: "table of text",
     Fraction: "share",
     Hour: "time of day",
     AlertKind: "[alert kind](#alert-kinds)",

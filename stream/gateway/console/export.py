@@ -10,7 +10,6 @@ from schemas.console import Language, ListedCall
 from schemas.text import printable
 from schemas.times import day_of, jalali, local, parse_time
 
-XLSX: Final = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _COLUMNS: Final = [
     ("Account", "حساب"),
     ("Call", "اخطاریه"),

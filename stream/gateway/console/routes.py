@@ -7,10 +7,10 @@ from typing import Final
 from aiohttp import web
 
 from schemas import limits
-from schemas.console import LONGEST_PAGE, PAGE
+from schemas.console import LONGEST_PAGE, PAGE, XLSX
 from stream.gateway.console import accounts, static
 from stream.gateway.console.console import Console
-from stream.gateway.console.export import XLSX, workbook_of
+from stream.gateway.console.export import workbook_of
 from stream.gateway.console.forms import (
     StatementForm,
     parse_confirmation,

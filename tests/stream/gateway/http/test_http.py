@@ -8,8 +8,11 @@ from jsonschema import Draft202012Validator
 from schemas.queries import BODY_BYTES, WhatIf
 from schemas.refusal import SetupError
 from stream.gateway import openapi
+from stream.gateway.console.routes import ConsoleRoutes
 from stream.gateway.errors import RequestError
 from stream.gateway.health import HealthMonitor
+from stream.gateway.http.access import Access
+from stream.gateway.http.routes import Routes
 from stream.gateway.http.server import address_of, bind
 from stream.gateway.queries.runner import BOOK_QUERIES, QueryRunner
 from stream.kafka.context import DaemonContext
@@ -27,6 +30,16 @@ def test_the_committed_openapi_document_is_current():
     assert committed == openapi.text(), "python -m stream.gateway.openapi > docs/openapi.json"
     for schema in json.loads(committed)["components"]["schemas"].values():
         Draft202012Validator.check_schema(schema)
+
+
+def test_the_document_has_every_route_that_is_served_and_no_other():
+    access = Access(None, on_loopback=True)
+    app = Routes(access, monitor=None).app()
+    ConsoleRoutes(access, None).add_to(app)
+    served = {(route.method.lower(), route.resource.canonical) for route in app.router.routes()}
+    described = {(method, path) for path, item in DOCUMENT["paths"].items() for method in item}
+    # An empty id in the path leaves it to the query.
+    assert {one for one in served if one[0] != "head"} == described - {("get", "/accounts/")}
 
 
 async def test_with_no_broker_a_daemon_is_alive_and_not_ready(brokerless):
