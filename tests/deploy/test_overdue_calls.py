@@ -1,10 +1,13 @@
 """The gauge behind the dashboard's overdue calls follows a deadline that moves."""
 
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
+import orjson
 import pytest
 
-from stream.gateway.metrics.totals import BookTotals, CallStep
+from stream.gateway.metrics.book import BookMetrics
+from stream.gateway.outputs.outputs import Outputs
 
 
 @pytest.mark.parametrize(
@@ -19,8 +22,11 @@ from stream.gateway.metrics.totals import BookTotals, CallStep
     ],
 )
 def test_a_call_counts_as_overdue_only_while_its_latest_deadline_has_passed(stages, is_overdue):
-    book = BookTotals()
+    outputs = Outputs()
+    outputs.is_whole = True
+    call = {"id": "A-1", "account": "A", "equity": 1, "required": 9, "minimum": 7}
     for hour, action, due_hour in stages:
         time, due = (datetime(2024, 11, 11, one, tzinfo=UTC) for one in (hour, due_hour))
-        book.take_call(CallStep(time=time, account="A", action=action, due=due))
-    assert book.overdue == ({"A"} if is_overdue else set())
+        stage = call | {"time": time, "action": action, "due": due, "estimated": False}
+        outputs.take("calls", [SimpleNamespace(key=b"A", value=orjson.dumps(stage))])
+    assert BookMetrics(outputs).registry.get_sample_value("tazmin_overdue_calls") == is_overdue

@@ -6,16 +6,17 @@ from aiokafka import ConsumerRecord
 from prometheus_client import generate_latest
 
 from schemas.messages import Rate
+from stream.gateway.metrics.book import BookMetrics
 from stream.gateway.metrics.families import MOST_SERIES
-from stream.gateway.metrics.reader import BookMetrics
-from stream.gateway.metrics.totals import WORST, BookTotals
+from stream.gateway.outputs.outputs import Outputs
+from stream.gateway.outputs.totals import WORST, BookTotals
 from tests.deploy.books import AWKWARD, cash, debts, future, months_later
 from tests.deploy.servers import get, samples, scraped, until_equal
 
 
 def margin(account, equity, status):
-    figures = {"equity": equity, "required": 10**6, "status": status, "estimated": equity % 3 == 0}
-    value = orjson.dumps(figures)
+    figures = {"equity": equity, "required": 10**6, "minimum": 700_000, "status": status}
+    value = orjson.dumps(figures | {"estimated": equity % 3 == 0})
     return ConsumerRecord("margins", 0, 0, 0, 0, account.encode(), value, None, 0, 0, ())
 
 
@@ -45,16 +46,16 @@ async def test_running_totals_equal_a_recount_of_the_last_states():
 
 
 def test_nothing_of_the_book_is_shown_before_it_has_been_read():
-    metrics = BookMetrics()
+    metrics = BookMetrics(Outputs())
     assert not samples(generate_latest(metrics.registry).decode(), "tazmin_accounts", "status")
     assert generate_latest(metrics.account_registry) == b""
 
 
 def test_past_the_limit_the_series_that_expire_last_are_left_out_and_counted():
-    metrics, book = BookMetrics(), BookTotals()
+    outputs = Outputs()
     for number in range(MOST_SERIES + 2):
         expiry = "2021-01-01" if number < 2 else "2020-01-01"
-        book.rates[b"%d" % number] = Rate(
+        outputs.totals.rates[b"%d" % number] = Rate(
             time="",
             symbol=str(number),
             product="p",
@@ -66,8 +67,8 @@ def test_past_the_limit_the_series_that_expire_last_are_left_out_and_counted():
             size=1,
             expiry=expiry,
         )
-    metrics.shown = book
-    value = metrics.registry.get_sample_value
+    outputs.is_whole = True
+    value = BookMetrics(outputs).registry.get_sample_value
     assert value("tazmin_omitted_series") == 2
     for symbol, shown in (("1", None), ("2", 9)):
         labels = {"product": "p", "underlying": "u", "symbol": symbol}
