@@ -11,7 +11,7 @@ from math import erfc, exp, log, pi, sqrt
 from typing import Final, NamedTuple
 
 _WIDEST: Final = 12.0  # w. An option is then worth all but a billionth of its upper bound.
-_TOLERANCE: Final = 1e-10  # in w
+_TOLERANCE: Final = 1e-10  # as a share of w
 _STEPS: Final = 100
 
 
@@ -68,7 +68,7 @@ def _width(forward: float, strike: float, wanted: float) -> float:
         d1 = log(forward / strike) / width + width / 2
         slope = forward * exp(-d1 * d1 / 2) / sqrt(2 * pi)
         step = (log(wanted) - log(value)) * value / slope if value and slope else _WIDEST
-        if abs(step) < _TOLERANCE:
+        if abs(step) < _TOLERANCE * width:
             return width + step
         width = width + step if low < width + step < high else (low + high) / 2
     return width

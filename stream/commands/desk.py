@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
+from schemas.events import Exchange
 from schemas.refusal import SetupError
+from schemas.text import quoted
 from stream.commands.asking import AllowFuture
 from stream.commands.options import ConfigFile, Overrides, configure
 from stream.files import options as flags
@@ -20,6 +22,16 @@ def command(
         typer.Option(
             metavar="HOST:PORT", help="Where to listen (127.0.0.1:9464). Port 0 picks a free one."
         ),
+    ] = None,
+    feeds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--feed", metavar="tse|ime", help="Keep the book current from it. May be repeated."
+        ),
+    ] = None,
+    url: Annotated[
+        str | None,
+        typer.Option("--url", metavar="URL", help="Replaces the feeds' scheme and host."),
     ] = None,
     speed: Annotated[
         float | None,
@@ -55,17 +67,19 @@ def command(
         statements=statements,
         separate=separate,
     )
-    has_files = bool(files or statements)
+    has_files, exchanges = bool(files or statements), _exchanges(feeds or [])
     if not has_files and (options != flags.Reading() or allow_future):
         raise SetupError("a flag for reading files is given, but no file")
-    if speed is not None and has_files:
+    if url is not None and not exchanges:
+        raise SetupError("--url is given, but no --feed")
+    if speed is not None and (has_files or exchanges):
         raise SetupError("--speed is for the simulated market, which runs with no file and no feed")
     if speed is not None and not 0 <= speed < math.inf:
         raise SetupError(f"--speed: expected 0 or a number above it, got {speed:g}")
     loaded = configure(config, overrides, http=http)
 
     from stream.client.offline import open_files
-    from stream.desk.book import MemoryBook
+    from stream.desk.from_feeds import FeedBook
     from stream.desk.from_files import FileBook
     from stream.desk.service import serve
     from stream.desk.simulated import SPEED, SimulatedBook
@@ -75,11 +89,18 @@ def command(
 
     configure_logs(loaded.settings)
     with bind(loaded.settings.http) as listener:  # first, since the files may take long
-        book: MemoryBook
+        if not has_files and not exchanges:
+            run(serve(SimulatedBook(SPEED if speed is None else speed), loaded.settings, listener))
+            return
+        book = FeedBook(loaded, exchanges, url) if exchanges else FileBook(loaded.rulebook)
         if has_files:
-            book = FileBook(loaded.rulebook)
             with open_files(files or [], options, allow_future) as opened:
                 book.load(opened)
-        else:
-            book = SimulatedBook(SPEED if speed is None else speed)
         run(serve(book, loaded.settings, listener))
+
+
+def _exchanges(names: list[str]) -> list[Exchange]:
+    for name in names:
+        if name.upper() not in ("TSE", "IME"):
+            raise SetupError(f"--feed: expected tse or ime, got {quoted(name)}")
+    return ["TSE" if name == "TSE" else "IME" for name in dict.fromkeys(map(str.upper, names))]

@@ -2,8 +2,9 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from typing import Final, NamedTuple
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from contextlib import asynccontextmanager
+from typing import Any, Final, NamedTuple
 
 from processors.engine import Engine
 from processors.outbox import Outbox
@@ -15,12 +16,14 @@ from schemas.messages import TOPICS, Output, Reject
 from schemas.records import IN_FILE, Record
 from schemas.stored import Changes, encode
 from schemas.terms import Rulebook
+from stream.client.offline import FileInput, in_batches
 from stream.gateway.console.book import Clocks
 from stream.gateway.outputs.outputs import Outputs
 from stream.gateway.queries.replicas import LedgerReplica, MarketReplica, Replica
 from stream.gateway.statements import uploads
 
 Explain = Callable[[Reject], Reject]
+Part = Callable[[], Coroutine[Any, Any, None]]  # it runs until it is cancelled
 
 _CONSOLE: Final = "console"  # where an action's events came from, in a reject's id
 
@@ -39,6 +42,7 @@ class MemoryBook(ABC):
         self.outputs = Outputs()
         self.version = 0
         self.feeds: list[Exchange] = []
+        self.bug: Exception | None = None  # that an action set off, and left the book unsound
         self._rulebook = rulebook
         self._numbered = 0
         self._start_empty()
@@ -56,6 +60,11 @@ class MemoryBook(ABC):
     def tick(self) -> None:
         """Does what the passing of real time asks for."""
 
+    @asynccontextmanager
+    async def connected(self) -> AsyncIterator[list[Part]]:
+        """What must run beside it. Raises SetupError."""
+        yield []
+
     # Input.
 
     def record_of(self, raw: bytes, source: str, now: int) -> Record:
@@ -70,9 +79,15 @@ class MemoryBook(ABC):
                 self._flush(explain)
         self._flush(explain)
 
-    def end_snapshot(self) -> None:
-        """No more of it will come, so a snapshot that lacks its last event is judged as it is."""
+    def take_files(self, records: Iterable[Record], files: FileInput) -> None:
+        for batch in in_batches(records):
+            self.take(batch, files.report)
+        self._end_input()
+
+    def _end_input(self) -> None:
+        """A snapshot that lacks its last event is judged as it is."""
         self._engine.market.end_snapshot()
+        self.commit()
 
     def run_schedule_to(self, now: int) -> None:
         """Settles, and passes deadlines, though no event has come."""
@@ -144,9 +159,12 @@ class MemoryBook(ABC):
         self._act([record])
 
     def _act(self, records: list[Record]) -> None:
-        self.take(records)
-        self.end_snapshot()
-        self.commit()
+        try:
+            self.take(records)
+            self._end_input()
+        except Exception as error:
+            self.bug = error
+            raise
 
 
 def _published(message: Output, key_field: str | None) -> _Published:

@@ -1,7 +1,7 @@
 """The book after the files' last event, where its clock stands."""
 
 from schemas.console import Source
-from stream.client.offline import FileInput, in_batches
+from stream.client.offline import FileInput
 from stream.desk.book import MemoryBook
 from stream.feeds.hours import wall
 from stream.gateway.console.book import Clocks
@@ -11,11 +11,8 @@ class FileBook(MemoryBook):
     source: Source = "files"
 
     def load(self, files: FileInput) -> None:
-        for batch in in_batches(files.records):
-            self.take(batch, files.report)
+        self.take_files(files.records, files)
         files.sum_up()
-        self.end_snapshot()
-        self.commit()
 
     def clocks(self) -> Clocks:
         clock = self._engine.market.clock

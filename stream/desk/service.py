@@ -50,17 +50,23 @@ async def serve(book: MemoryBook, settings: Settings, listener: socket.socket) -
     app = routes.app()
     ConsoleRoutes(access, console).add_to(app)
     retry = Retry("console", GATEWAY, "starting over", part="console")
-    async with serving(app, listener):
+    async with book.connected() as parts, serving(app, listener):
         print(f"The console of {_SHOWN[book.source]} is at {_url_of(listener)}", flush=True)
         print("Actions change only what is in memory. Ctrl-C stops it.", flush=True)
         await first_of(
-            "console", stop.wait(), _keep_ticking(book), retry.forever(console.run, quiet=True)
+            "console",
+            stop.wait(),
+            _keep_ticking(book),
+            retry.forever(console.run, quiet=True),
+            *(part() for part in parts),
         )
 
 
 async def _keep_ticking(book: MemoryBook) -> None:
     while True:
         await asyncio.sleep(_TICK_SECONDS)
+        if book.bug is not None:
+            raise RuntimeError("the engine failed on an action") from book.bug
         book.tick()
         book.outputs.current_at = time.monotonic()
 

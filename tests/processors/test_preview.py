@@ -86,23 +86,12 @@ def test_a_statement_older_than_the_last_is_the_engines_own_reject():
 
 
 def test_an_account_that_is_not_named_is_listed_if_its_margin_moves():
-    book = [cash(f"{SUN} 09:00", "B", 10**8), position(f"{SUN} 09:00", "B", F, 1, price=1_200_000)]
-    line = {"symbol": F, "quantity": 1, "price": 1_200_000}
-    later = event("statement", f"{SUN} 09:30", account="A", positions=[line | {"price": 2_000_000}])
-    before = engine_with(book).refresh
-    engine = engine_with(book)
-    old = {
-        m.account: m.required
-        for m in engine_with([]).process(records(book))
-        if hasattr(m, "positions")
-    }
-    new = {
-        m.account: m.required
-        for m in engine.process(records([later])) + engine.refresh()
-        if hasattr(m, "positions")
-    }
-    print(old, new)
-    assert not effect(book, [later]).changes
+    """A future with no trade takes its margin from the price of its first opening position."""
+    book = [position(f"{SUN} 09:00", account, F, 1, price=1_200_000) for account in "AB"]
+    line = {"symbol": F, "quantity": 1, "price": 2_000_000}
+    shown = effect(book, [event("statement", f"{SUN} 09:30", account="A", positions=[line])])
+    (other,) = [change for change in shown.changes if change.account == "B"]
+    assert other.after.required > other.before.required and not other.positions
 
 
 def test_holdings_have_their_underlyings_spelling_and_a_kind_is_a_change():

@@ -1,0 +1,3 @@
+from tests.stream.feeds.conftest import exchange
+
+__all__ = ["exchange"]
