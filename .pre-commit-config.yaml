@@ -25,3 +25,9 @@ repos:
         language: system
         files: ^(schemas/|processors/|stream/|pyproject\.toml)
         pass_filenames: false
+      - id: console
+        name: the console's types, lint and format
+        entry: npm run --silent lint
+        language: system
+        files: ^(stream/gateway/console/page/|docs/openapi\.json)
+        pass_filenames: false
