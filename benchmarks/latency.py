@@ -18,16 +18,17 @@ TICKS = 200  # sends a second; every fourth carries a probe
 Tick = tuple[str | None, list[Event]]  # the probe's account, and all that is sent
 
 
-def _ticks(workload: Workload) -> list[Tick]:
-    events, ticks = workload.trading_day(RATE * (SECONDS + WARM_UP)), []
-    for number in range(TICKS * (SECONDS + WARM_UP)):
+def ticks_of(workload: Workload, seconds: int) -> list[Tick]:
+    events, ticks = workload.trading_day(RATE * seconds), []
+    for number in range(TICKS * seconds):
         batch = [next(events) for _ in range(RATE // TICKS)]
         probe = None if number % 4 else f"probe-{number}"
         ticks.append((probe, [*batch, workload.probe(probe)] if probe else batch))
     return ticks
 
 
-async def _percentiles(site: Site, ticks: list[Tick]) -> tuple[float, float]:
+async def delays(site: Site, ticks: list[Tick]) -> list[tuple[float, float]]:
+    """For each probe: when it was sent, and the milliseconds until its call."""
     sent: dict[str, float] = {}
     taken: dict[str, float] = {}
     prepared = [(probe, share_out(site, events)) for probe, events in ticks]
@@ -53,7 +54,7 @@ async def _percentiles(site: Site, ticks: list[Tick]) -> tuple[float, float]:
         consumer.assign(await site.partitions([site.topics.outputs["calls"]]))
         gc.disable()
         feeding = asyncio.create_task(feed())
-        async with asyncio.timeout(10 * SECONDS):
+        async with asyncio.timeout(10 * len(ticks) / TICKS):
             while len(taken) < len(probes):
                 for records in (await consumer.getmany(timeout_ms=100)).values():
                     for message in (orjson.loads(record.value) for record in records):
@@ -62,8 +63,13 @@ async def _percentiles(site: Site, ticks: list[Tick]) -> tuple[float, float]:
                             taken.setdefault(account, time.monotonic())
         await feeding
         gc.enable()
+    return [(sent[probe], 1000 * (taken[probe] - sent[probe])) for probe in probes]
+
+
+async def _percentiles(site: Site, ticks: list[Tick]) -> tuple[float, float]:
+    probes = await delays(site, ticks)
     measured = probes[len(probes) * WARM_UP // (SECONDS + WARM_UP) :]
-    cuts = quantiles([1000 * (taken[probe] - sent[probe]) for probe in measured], n=100)
+    cuts = quantiles([delay for _, delay in measured], n=100)
     return cuts[49], cuts[98]
 
 
@@ -79,7 +85,7 @@ async def measure(bench: Bench) -> None:
     workload = Workload(100_000)
     opening = list(workload.opening())
     opened = workload.sentinels(4)
-    ticks = _ticks(workload)
+    ticks = ticks_of(workload, SECONDS + WARM_UP)
     await _relay(bench, ticks)  # a broker is slow at small transactions until its JIT is warm
     p50, floor = await _relay(bench, ticks)
     print(f"  relay at {RATE:,} events/s: p50 {p50:.0f} ms, p99 {floor:.0f} ms")

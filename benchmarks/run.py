@@ -11,7 +11,7 @@ from pathlib import Path
 # Last, so that `schemas`, `processors` and `stream` are the installed, compiled ones.
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 
-from benchmarks import feed, growth, latency, recovery, release, throughput
+from benchmarks import console, feed, growth, latency, recovery, release, throughput
 from benchmarks.harness import Bench, stolen_seconds
 from processors import tape
 from tests.rig import Broker
@@ -24,6 +24,7 @@ BENCHMARKS = {
     "growth": growth.measure,
     "accounts": throughput.measure_accounts,
     "feed": feed.measure,
+    "console": console.measure,
     "release": release.measure,
 }
 

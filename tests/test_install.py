@@ -55,12 +55,14 @@ def test_the_compiled_wheel_plays_the_same_demo(compiled):
     assert call(compiled / "tazmin", "demo", cwd="/") == tazmin("demo").stdout
 
 
-def test_the_compiled_modules_pass_the_tests_of_the_rules_and_of_the_daemon(
+def test_the_compiled_wheel_passes_tests_of_the_rules_the_daemon_and_the_console(
     compiled, tmp_path, broker
 ):
     """Compiled code checks types as it runs, so it can fail where the source does not."""
     project = tmp_path / "project"
-    shutil.copytree(ROOT, project, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info"))
+    shutil.copytree(
+        ROOT, project, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "node_modules")
+    )
     for package in ("schemas", "processors", "stream"):
         shutil.rmtree(project / package)
     if (ROOT.parent / "shared").exists():
@@ -69,6 +71,8 @@ def test_the_compiled_modules_pass_the_tests_of_the_rules_and_of_the_daemon(
         "tests/processors",
         "tests/stream/kafka/test_end_to_end.py",
         "tests/release/test_state.py",
+        "tests/console/test_account.py",
+        "tests/console/test_acting.py",
     ]
     call(compiled / "pytest", "-q", "-x", *chosen, cwd=project, TEST_KAFKA=broker)
 

@@ -19,7 +19,7 @@ import { UnreadAlerts } from "./alerts.js";
 const SOON_MS = 3_600_000;
 
 export function CallsView() {
-  const { totals, newest = [], nearest, freshness } = useDesk().overview;
+  const { totals, nearest } = useDesk().overview;
   const { calls, overdue, amount, warnings, accounts } = /** @type {Totals} */ (totals);
   return html`
     <h1 class="unseen">${words.views.calls}</h1>
@@ -34,7 +34,6 @@ export function CallsView() {
       <${OpenCalls} />
       <div class="stack">
         <${UnreadAlerts} />
-        ${card(words.newest, newestCalls(newest, freshness.now))}
         ${card(words.nearest, nearest ? nearestAccounts(nearest) : waiting())}
       </div>
     </div>
@@ -43,7 +42,7 @@ export function CallsView() {
 
 /** The first page comes with the stream, and the others are asked for. */
 function OpenCalls() {
-  const { calls: first, freshness } = useDesk().overview;
+  const { calls: first, newest = [], freshness } = useDesk().overview;
   const [cursors, setCursors] = useState(/** @type {string[]} */ ([]));
   const after = cursors.at(-1);
   const later = useAnswer("calls", after ? { after } : null);
@@ -79,7 +78,11 @@ function OpenCalls() {
     `;
   return card(
     words.openCalls,
-    [problemNote(saving.problem ?? later.problem), list || waiting()],
+    [
+      problemNote(saving.problem ?? later.problem),
+      newestCalls(newest, freshness.now),
+      list || waiting(),
+    ],
     html`<button aria-disabled=${saving.isBusy} onClick=${save}>${words.export}</button>`,
   );
 }
@@ -95,17 +98,14 @@ export function timeLeft({ due, overdue }, now) {
  * @param {ListedCall[]} calls @param {string | null} now
  */
 function newestCalls(calls, now) {
-  return table({
-    name: words.newest,
-    rows: calls,
-    key: (call) => call.account,
-    empty: words.noCalls,
-    columns: [
-      [words.account, (call) => accountLink(call.account)],
-      [words.issued, (call) => time(call.issued, now)],
-      [words.amount, (call) => number(call.amount), "figure"],
-    ],
-  });
+  if (!calls.length) return null;
+  const one = (/** @type {ListedCall} */ call) =>
+    html`<span key=${call.id}>${accountLink(call.account)}${time(call.issued, now)}</span>`;
+  return html`
+    <p class="row newest" role="log" aria-label=${words.newest}>
+      <strong>${words.newest}</strong>${calls.map(one)}
+    </p>
+  `;
 }
 
 /** @param {NearCall[]} accounts */

@@ -87,7 +87,7 @@ function seriesTable(series, drawn, now) {
       ],
       [words.age, (one) => age(one.marked_at, now)],
       [words.volume, (one) => number(one.volume), "figure"],
-      [words.required, (one) => [estimated(one), number(one.required)], "figure"],
+      [words.requiredEach, (one) => [estimated(one), number(one.required)], "figure"],
     ],
   });
 }

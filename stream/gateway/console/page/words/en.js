@@ -111,7 +111,7 @@ export const en = {
   act: "Act",
   export: "Export to a spreadsheet",
   noCalls: "No call is open.",
-  newest: "Newest calls",
+  newest: "Newest",
   nearest: "Nearest to a call",
   noneNear: "No other account needs margin.",
   headroom: "Above minimum",
@@ -137,7 +137,7 @@ export const en = {
   noPositions: "It has no position.",
   formula: "How the margin comes about",
   formulaKey:
-    "S is the underlying’s price, K the strike, P the mark and M the mean of the futures’ prices. OTM and ITM are the amounts out of and in the money. Amounts are rials.",
+    "S is the underlying’s price, K the strike, P the mark and M the mean of the futures’ prices. OTM and ITM are the amounts out of and in the money. Rounding is upwards to a multiple, and step_up raises an exact multiple too. Amounts are rials.",
   branches: {
     underlying: "The share of the underlying’s price is the larger.",
     floor: "The floor is the larger.",
@@ -293,6 +293,7 @@ export const en = {
     daily: "Daily settlement",
     official: "Official price",
   },
+  requiredEach: "Margin of one contract",
   noMark: "No mark",
   age: "Age",
   volume: "Volume",
@@ -432,7 +433,8 @@ export const en = {
     unknown_account: "No account has this id.",
     decision_refused: "The call would not change.",
     preview_differs: "The files differ from the preview. Preview them again.",
-    unreadable_file: "The file cannot be read.",
+    unreadable_file:
+      "The file cannot be read. If it needs --date, fill in its time above. Other flags need tazmin publish.",
     too_large: "It is too large.",
     busy: "The server is busy. Try again in a moment.",
     not_ready: "The server is still reading the book.",

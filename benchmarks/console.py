@@ -1,0 +1,172 @@
+"""The console on a book of 100,000 accounts with 10,000 open calls, and what it costs the calls."""
+
+import asyncio
+import socket
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import islice
+from statistics import median, quantiles
+
+import aiohttp
+from playwright.async_api import Browser
+
+from benchmarks import harness, latency
+from benchmarks.harness import Bench, share_out
+from benchmarks.workload import Event, Workload
+from tests.console.browser import Tab, chromium
+from tests.rig import Site, until
+from tests.stream.gateway.caller import Caller
+
+ACCOUNTS, CALLS, CONSOLES = 100_000, 10_000, 20
+LOADS, PROBES, TRADING_RATE = 7, 30, 1_000
+TURN_SECONDS, ROUNDS = 12, 8  # a turn outlasts the wait before a stalled reader is cut off
+# Open consoles: those that read, and those that have stopped reading.
+TURNS = {"none": (0, 0), "open": (CONSOLES, 0), "stalled": (0, CONSOLES)}
+
+
+def _opening(workload: Workload) -> list[Event]:
+    """One account in ten has next to no cash."""
+    events = list(workload.opening())
+    for event in [one for one in events if one["type"] == "cash"][:: ACCOUNTS // CALLS]:
+        event["amount"] //= 100
+    return events
+
+
+async def _first_view(browser: Browser, url: str) -> float:
+    """With an empty cache: from the request until the calls are drawn and a link answers."""
+    tab = await Tab.open(browser, url, "fa")
+    await tab.page.add_init_script("""
+        window.drawn = new Promise((done) => new MutationObserver((_, observer) => {
+            if (!document.querySelector("tbody a")) return;
+            observer.disconnect();
+            requestAnimationFrame(() => setTimeout(() => done(performance.now())));
+        }).observe(document, { childList: true, subtree: true }));
+    """)
+    await tab.go()
+    milliseconds: float = await tab.page.evaluate("drawn")
+    await tab.page.context.close()
+    return milliseconds
+
+
+async def _shown_after(site: Site, workload: Workload, browser: Browser, url: str) -> list[float]:
+    """From when a consumer of `calls` has a call until the page has drawn it."""
+    tab = await (await Tab.open(browser, url, "fa")).go()
+    await tab.page.wait_for_selector(".newest")
+    delays = []
+    async with site.kafka.consumer() as consumer, site.kafka.producer() as producer:
+        consumer.assign(await site.partitions([site.topics.outputs["calls"]]))
+        await consumer.seek_to_end()
+        for number in range(PROBES):
+            account = f"shown-{number:02}"
+            watch = """(account) => void (window.seen = new Promise((done) => {
+                const look = () => document.querySelector(".newest").textContent.includes(account)
+                    ? setTimeout(() => done(Date.now())) : requestAnimationFrame(look);
+                look();
+            }))"""
+            await tab.page.evaluate(watch, account)
+            await harness.send(producer, share_out(site, [workload.probe(account)]))
+            while (await consumer.getone()).key != account.encode():
+                pass
+            committed = 1000 * time.time()
+            delays.append(await asyncio.wait_for(tab.page.evaluate("seen"), 60) - committed)
+            await asyncio.sleep(workload.random.random())
+    await tab.page.context.close()
+    return delays
+
+
+@asynccontextmanager
+async def _trading(site: Site, workload: Workload) -> AsyncIterator[None]:
+    async def trade() -> None:
+        events = workload.trading_day(600 * TRADING_RATE)
+        async with site.kafka.producer() as producer:
+            while True:
+                batch = share_out(site, islice(events, TRADING_RATE // 20))
+                await asyncio.gather(harness.send(producer, batch), asyncio.sleep(1 / 20))
+
+    task = asyncio.create_task(trade())
+    await asyncio.sleep(20)  # the first event of a day settles the one before
+    yield
+    assert task.cancel(), task.result()
+
+
+@asynccontextmanager
+async def _consoles(address: str, reading: int, stalled: int) -> AsyncIterator[None]:
+    """The stream is all that an open first view asks for. Browsers would take the daemon's cores."""
+
+    async def read(session: aiohttp.ClientSession) -> None:
+        async with session.get(f"http://{address}/live", raise_for_status=True) as stream:
+            async for _ in stream.content.iter_any():
+                pass
+
+    async with AsyncExitStack() as stack:
+        session = await stack.enter_async_context(aiohttp.ClientSession())
+        readers = [asyncio.create_task(read(session)) for _ in range(reading)]
+        host, _, port = address.partition(":")
+        for _ in range(stalled):
+            stuck = stack.enter_context(socket.socket())
+            stuck.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+            stuck.connect((host, int(port)))
+            stuck.sendall(f"GET /live HTTP/1.1\r\nHost: {address}\r\n\r\n".encode())
+        yield
+        assert all([reader.cancel() for reader in readers]), "a stream ended"  # noqa: C419
+
+
+async def _cost(site: Site, workload: Workload, address: str) -> None:
+    """The turns alternate within one run of input, so that the machine's moods fall on all."""
+    names = list(TURNS)
+    order = [
+        names[(turn + lap) % len(names)] for lap in range(ROUNDS) for turn in range(len(names))
+    ]
+    ticks = latency.ticks_of(workload, 3 * latency.WARM_UP + TURN_SECONDS * len(order))
+    probing = asyncio.create_task(latency.delays(site, ticks))
+    await asyncio.sleep(0)  # it prepares its input
+    await asyncio.sleep(3 * latency.WARM_UP)
+    spans: dict[str, list[tuple[float, float]]] = {name: [] for name in TURNS}
+    for name in order:
+        began = time.monotonic()
+        async with _consoles(address, *TURNS[name]):
+            await asyncio.sleep(TURN_SECONDS)
+        spans[name].append((began, time.monotonic()))
+    probes, floor = await probing, 0.0
+    for name, (reading, stalled) in TURNS.items():
+        turns = [[ms for sent, ms in probes if a <= sent < b] for a, b in spans[name]]
+        cuts = quantiles([ms for turn in turns for ms in turn], n=100)
+        each = sorted(quantiles(turn, n=100)[98] for turn in turns)
+        floor = floor or cuts[98]
+        print(
+            f"  calls with {reading} consoles reading and {stalled} stalled: p50 {cuts[49]:.0f} ms, "
+            f"p99 {cuts[98]:.0f} ms, {cuts[98] / floor:.2f} x the first "
+            f"(a turn's p99: {each[0]:.0f} to {each[-1]:.0f}, median {median(each):.0f})"
+        )
+
+
+async def measure(bench: Bench) -> None:
+    workload = Workload(ACCOUNTS)
+    async with bench.site() as site:
+        daemon = site.start()
+        caller = await Caller.of(daemon)
+        url = f"http://{caller.address}"
+
+        async def open_calls(at_least: int) -> int:
+            total: int = (await caller.reaches("/calls?limit=1", 200))["total"]
+            return total if total >= at_least else 0
+
+        async with chromium() as browser:
+            await site.send([workload.event("cash", id="1", account="first", amount=-1)])
+            await until(lambda: open_calls(1))
+            small = median([await _first_view(browser, url) for _ in range(LOADS)])
+            await harness.load(site, workload, _opening(workload))
+            await harness.idle([daemon])
+            print(f"  {ACCOUNTS:,} accounts, {await open_calls(0):,} open calls")
+            async with _trading(site, workload):
+                loads = [await _first_view(browser, url) for _ in range(LOADS)]
+                shown = await _shown_after(site, workload, browser, url)
+        print(
+            f"  first view at {TRADING_RATE:,} events/s: median {median(loads):.0f} ms, worst "
+            f"{max(loads):.0f} ms; {median(loads) / small:.2f} x that of one idle account"
+        )
+        print(f"  a call is drawn: median {median(shown):.0f} ms, worst {max(shown):.0f} ms")
+        await harness.idle([daemon])
+        await _cost(site, workload, caller.address)
+        harness.check_undisturbed(site)
