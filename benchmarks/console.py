@@ -92,7 +92,7 @@ async def _trading(site: Site, workload: Workload) -> AsyncIterator[None]:
 
 @asynccontextmanager
 async def _consoles(address: str, reading: int, stalled: int) -> AsyncIterator[None]:
-    """The stream is all that an open first view asks for. Browsers would take the daemon's cores."""
+    """An open first view asks only for the stream. Browsers would take the daemon's cores."""
 
     async def read(session: aiohttp.ClientSession) -> None:
         async with session.get(f"http://{address}/live", raise_for_status=True) as stream:
@@ -135,7 +135,7 @@ async def _cost(site: Site, workload: Workload, address: str) -> None:
         each = sorted(quantiles(turn, n=100)[98] for turn in turns)
         floor = floor or cuts[98]
         print(
-            f"  calls with {reading} consoles reading and {stalled} stalled: p50 {cuts[49]:.0f} ms, "
+            f"  calls, {reading} consoles reading and {stalled} stalled: p50 {cuts[49]:.0f} ms, "
             f"p99 {cuts[98]:.0f} ms, {cuts[98] / floor:.2f} x the first "
             f"(a turn's p99: {each[0]:.0f} to {each[-1]:.0f}, median {median(each):.0f})"
         )

@@ -84,7 +84,7 @@ class FeedBook(MemoryBook):
             self._pass_time()
 
     def _take_waiting(self) -> None:
-        """A feed's heartbeat follows its first snapshot. One that is not needed holds nothing up."""
+        """A heartbeat follows a feed's first snapshot. A feed not needed holds nothing up."""
         if self._files is None:
             return
         listed = {fold(rate.symbol) for rate in self.outputs.totals.rates.values()}

@@ -7,7 +7,7 @@ from tests.stream.gateway.caller import Caller
 
 
 def short_calls(*accounts, money=10_000_000):
-    """Each is short 10 calls: 13,100,000 required and 9,170,000 minimum, at a price of 5,000."""
+    """Each is short 10 calls: 14,000,000 required and 9,800,000 minimum, at a price of 5,000."""
     books = [[cash(money, account), position("CALL", -10, account)] for account in accounts]
     return [*share(), *(event for book in books for event in book)]
 

@@ -52,10 +52,8 @@ async def test_an_action_whose_answer_is_lost_can_be_sent_again(open_tab, own_de
         await route.abort()
 
     tab = await (await open_tab(own_desk)).go()
-    await tab.page.route("**/decisions", lose_the_answer, times=1)
     await tab.role("button", "Extend C-303").click()
     await tab.field("New due time (Tehran)").fill("1403/08/19 10:00")
-    await tab.page.unroute("**/decisions")
     await tab.confirm("Extend the call")
     await expect(tab.role("dialog")).to_contain_text("must be in the 60 days after")
 

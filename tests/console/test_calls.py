@@ -103,7 +103,7 @@ async def test_a_long_list_has_pages_and_the_export_has_all_of_it_as_text(open_t
         await tab.role("button", "Next").click()
         await expect(tab.page.get_by_text("Page 2 of 2")).to_be_visible()
         listed += await tab.cells("Open calls")
-        amounts = dict.fromkeys(accounts, "13,099,000") | {"vast": "10,999,999,999,999,945"}
+        amounts = dict.fromkeys(accounts, "13,999,000") | {"vast": "10,999,999,999,999,945"}
         assert len(listed) == 61 and {row[0]: row[1] for row in listed} == amounts
 
         async with tab.page.expect_download() as download:

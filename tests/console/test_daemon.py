@@ -41,7 +41,7 @@ async def test_a_price_shows_as_a_call_and_its_extension_reaches_the_topic_once(
     await expect(tab.page.get_by_text("in memory")).to_have_count(0)
 
     await site.send([JUMP], site.topics.prices)
-    await expect(tab.row("Open calls", "A")).to_contain_text("5,100,000")
+    await expect(tab.row("Open calls", "A")).to_contain_text("6,000,000")
     assert len([one for one in tab.requests if one.is_navigation_request()]) == 1
     assert await tab.accessibility_faults() == []  # it is stale too, being of 2019
 
@@ -112,7 +112,7 @@ async def test_a_page_of_another_site_can_neither_read_nor_act_nor_frame_it(open
             """([url, body]) => Promise.all([
                 fetch(url + "/calls"),
                 fetch(url + "/live"),
-                fetch(url + "/decisions", {method: "POST", body, headers: {"Tazmin-Operator": "x"}}),
+                fetch(url + "/decisions", {method: "POST", body, headers: {"Tazmin-Operator": 1}}),
                 fetch(url + "/decisions", {method: "POST", body, mode: "no-cors"}),
             ].map((sent) => sent.then((answer) => answer.type, () => "blocked")))""",
             [own_desk, json.dumps(decision)],

@@ -28,10 +28,10 @@ async def test_the_ladder_has_each_rungs_calls_and_says_who_they_are(tab, repric
     assert [row[:3] for row in await tab.cells("Ladder")] == [
         [label, str(one["called"]), f"{one['amount']:,}"] for label, one in wanted.items()
     ]
-    await tab.role("button", "-20%").click()
-    await expect(tab.role("button", "-20%")).to_have_attribute("aria-pressed", "true")
+    await tab.role("button", "+15%").click()
+    await expect(tab.role("button", "+15%")).to_have_attribute("aria-pressed", "true")
     assert [row[:2] for row in await tab.cells("New calls")] == [
-        [one["account"], f"{one['amount']:,}"] for one in wanted["-20%"]["calls"]
+        [one["account"], f"{one['amount']:,}"] for one in wanted["+15%"]["calls"]
     ]
 
 
