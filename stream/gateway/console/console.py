@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Collection
+from datetime import datetime
 from typing import Final
 
 from processors.queries.answers import answer_curve, answer_market, answer_tape
@@ -19,7 +20,6 @@ from schemas.console import (
     Totals,
 )
 from schemas.messages import Reject
-from schemas.times import parse_time
 from stream.gateway.console import accounts
 from stream.gateway.console.actions import Actions
 from stream.gateway.console.book import Book
@@ -149,8 +149,12 @@ class Console:
         redriven = self._book.market["redriven"]
         newest = [*reversed(self.outputs.refused_prices), *reversed(self.outputs.rejects)]
         listed = [_listed(reject, redriven) for reject in newest]
-        listed.sort(key=lambda one: (one.redriven or not one.is_price, -parse_time(one.time)))
+        listed.sort(key=_urgency)
         return RejectList(listed[:limit], self.outputs.reject_count)
+
+
+def _urgency(reject: ListedReject) -> tuple[bool, float]:
+    return reject.redriven or not reject.is_price, -datetime.fromisoformat(reject.time).timestamp()
 
 
 def _listed(reject: Reject, redriven: Collection[str]) -> ListedReject:

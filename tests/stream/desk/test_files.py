@@ -38,7 +38,7 @@ async def test_it_answers_as_explain_does_and_the_clock_stands_at_the_last_event
 async def test_a_refused_row_is_a_reject_that_names_its_column(day, tmp_path):
     text = "account,موجودی\nN-1,5000\nN-2,plenty\n"
     flags = ["--statement", written(tmp_path, "cash.csv", text), "--date", "1403/08/20 18:00"]
-    async with officer_at(day, *flags, "--column", "موجودی=cash") as officer:
+    async with officer_at(day, *flags, "--column", "موجودی=balance") as officer:
         (reject,) = await officer.rejects()
         assert reject["id"].endswith("cash.csv:3") and "موجودی" in reject["message"]
         assert (await officer.explain("N-1"))["cash"] == 5000

@@ -118,7 +118,7 @@ async def test_the_list_is_paged_follows_cures_and_outlives_a_restart(site):
     caller = await Caller.of(site.start())
     assert await listed() == "ABDE"
     assert await caller.reason("/calls?after=x") == (400, "invalid_field")
-    assert await caller.reason("/calls?limit=1001") == (400, "out_of_range")
+    assert await caller.reason("/calls?limit=1001") == (422, "out_of_range")
 
 
 async def test_streams_and_uploads_have_limits_and_unread_streams_hold_nothing_up(site):

@@ -28,7 +28,7 @@ export function english(message) {
  * @param {string | null | undefined} value @param {string | null} [now]
  */
 export function time(value, now) {
-  if (!value) return "–";
+  if (!value || !Date.parse(value)) return "–"; // the clock is 0 until the first event
   const isToday = now && format.date(now) === format.date(value);
   const shown = isToday ? format.clock(value) : format.time(value);
   return html`<time dir="ltr" datetime=${value}>${shown}</time>`;
