@@ -10,6 +10,7 @@ x-tazmin: &tazmin
     context: ..
     dockerfile: deploy/Dockerfile
   read_only: true
+  tmpfs: [/tmp]  # where the console builds a spreadsheet
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 

@@ -49,3 +49,8 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}  # where the console builds a spreadsheet
+      volumes:
+        - name: tmp
+          emptyDir: {sizeLimit: 256Mi}
