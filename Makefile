@@ -35,6 +35,7 @@ fuzz: .venv/.dev  ## Ten minutes of atheris on the parser
 	$(BIN)/python -m tests.fuzz.parse -max_total_time=600
 
 bench: .venv-bench/.installed  ## The benchmarks, on a compiled install; ONLY=name picks some
+	deploy/install-packages --for chromium=chromium
 	.venv-bench/bin/python benchmarks/run.py $(ONLY)
 
 generate: .venv/.dev node_modules/.installed  ## Rewrite all that is generated
