@@ -433,8 +433,7 @@ export const en = {
     unknown_account: "No account has this id.",
     decision_refused: "The call would not change.",
     preview_differs: "The files differ from the preview. Preview them again.",
-    unreadable_file:
-      "The file cannot be read. If it needs --date, fill in its time above.",
+    unreadable_file: "The file cannot be read. If it needs --date, fill in its time above.",
     too_large: "It is too large.",
     busy: "The server is busy. Try again in a moment.",
     not_ready: "The server is still reading the book.",
