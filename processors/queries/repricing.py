@@ -13,9 +13,7 @@ from schemas.queries import Assumption, AssumptionReason
 from schemas.times import MINUTE
 
 DEFAULT_VOLATILITY: Final = 0.8
-_MOST_LENT: Final = (
-    3.0  # a higher volatility says more about a stale mark than about the underlying
-)
+_MOST_LENT: Final = 3.0  # a higher volatility says more of a stale mark than of the underlying
 _YEAR: Final = 365 * 24 * 60 * MINUTE
 _SLICE: Final = 50  # options between two yields
 _WHY: Final[dict[AssumptionReason, str]] = {
@@ -75,7 +73,7 @@ class Repricing:
     def _assume(
         self, series: Series, option: Option, move: Move, lenders: dict[Series, float]
     ) -> float:
-        """Its value. What its mark had above the model's stays, so a short is not let off by it."""
+        """Its value. A mark moves by as much as the model's value, so a small move makes no jump."""
         if not move.old:
             self._note(
                 series, "no_underlying_price", None, "keeps its mark, or its intrinsic value"
@@ -90,8 +88,8 @@ class Repricing:
             self._note(series, _reason(series, option, move.old), round(volatility, 4), how)
         else:
             self._note(series, "no_time_left", None, "moves with its intrinsic value")
-        excess = max(series.mark - option.value(move.old, volatility), 0)
-        return option.value(move.new, volatility) + excess
+        gap = series.mark - option.value(move.old, volatility) if series.mark else 0
+        return option.value(move.new, volatility) + gap
 
     def _note(
         self, series: Series, reason: AssumptionReason, volatility: float | None, how: str

@@ -112,7 +112,7 @@ def test_an_option_that_is_shocked_by_name_keeps_that_mark():
 
 
 @pytest.mark.parametrize(
-    ("mark", "reason"), [(None, "no_mark"), (900, "no_time_value"), (5_000, "too_dear")]
+    ("mark", "reason"), [(None, "no_mark"), (1_150, "no_time_value"), (5_000, "too_dear")]
 )
 def test_a_mark_that_implies_nothing_takes_the_nearest_strikes_volatility(mark, reason):
     book = Book([*share(), *listed("NEAR", "put", 4_200, 90), *listed("ODD", "call", 4_000, mark)])
@@ -123,8 +123,15 @@ def test_a_mark_that_implies_nothing_takes_the_nearest_strikes_volatility(mark, 
     assert assumed["volatility"] == pytest.approx(volatility, abs=1e-4)
     assert "NEAR" in assumed["message"]
     odd = Reference("call", 4_000, 5_000, 0.3)
-    excess = mark - odd.mark(5_000, volatility) if reason == "too_dear" else 0
-    assert marks_in(answer)["ODD"] == round(odd.mark(5_500, volatility) + excess)
+    gap = mark - odd.mark(5_000, volatility) if mark else 0
+    assert marks_in(answer)["ODD"] == round(odd.mark(5_500, volatility) + gap)
+
+
+def test_a_call_that_is_marked_too_low_still_falls_and_rises_with_its_underlying():
+    book = Book([*share(), *listed("ODD", "call", 4_900, 200)])
+    down, up = repriced(book, -1), repriced(book, 1)
+    assert down["assumptions"][0]["reason"] == "no_time_value"
+    assert 150 <= marks_in(down)["ODD"] < 200 < marks_in(up)["ODD"] <= 250
 
 
 def test_with_no_sibling_the_default_volatility_applies():

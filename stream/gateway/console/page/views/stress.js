@@ -54,7 +54,7 @@ export function StressView() {
     <form ref=${form} class="stack" onSubmit=${submit}>
       <p class="quiet">${words.stressHelp}</p>
       ${problemNote(market.problem)}${movable ? underlyings(movable) : waiting()}
-      <div class="row fields">
+      <div class="row">
         <label class="beside"
           ><input type="checkbox" name="reprice" defaultChecked />${words.reprice}</label
         >
