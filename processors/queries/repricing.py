@@ -73,7 +73,7 @@ class Repricing:
     def _assume(
         self, series: Series, option: Option, move: Move, lenders: dict[Series, float]
     ) -> float:
-        """Its value. A mark moves by as much as the model's value, so a small move makes no jump."""
+        """Its value. A mark moves by as much as the model's value does, so it makes no jump."""
         if not move.old:
             self._note(
                 series, "no_underlying_price", None, "keeps its mark, or its intrinsic value"

@@ -174,7 +174,7 @@ def test_a_shock_of_nothing_changes_no_mark_and_no_margin(seed):
 
 def test_a_repriced_book_is_left_as_it_was_and_its_events_bring_the_same_calls():
     called = 0
-    for seed in range(10):
+    for seed in range(15):
         book, draw = Book(part_of_a_week(seed, 25), terms_of(seed), 3), random.Random(seed)
         shocks = [{"name": name, "percent": draw.randint(-40, 60)} for name in SPOTS]
         before, name = snapshots_of(book.engine), draw.choice(sorted(book.margins))
