@@ -20,9 +20,9 @@ from tests.stream.gateway.caller import Caller
 
 ACCOUNTS, CALLS, CONSOLES = 100_000, 10_000, 20
 LOADS, PROBES, TRADING_RATE = 7, 30, 1_000
-TURN_SECONDS, ROUNDS = 12, 8  # a turn outlasts the wait before a stalled reader is cut off
-# Open consoles: those that read, and those that have stopped reading.
-TURNS = {"none": (0, 0), "open": (CONSOLES, 0), "stalled": (0, CONSOLES)}
+TURN_SECONDS, ROUNDS = 6, 20  # a stalled reader's buffers are full in half a turn
+# Open consoles: those that read, and those that have stopped reading. "again" shows the noise.
+TURNS = {"none": (0, 0), "again": (0, 0), "open": (CONSOLES, 0), "stalled": (0, CONSOLES)}
 
 
 def _opening(workload: Workload) -> list[Event]:
@@ -34,7 +34,7 @@ def _opening(workload: Workload) -> list[Event]:
 
 
 async def _first_view(browser: Browser, url: str) -> float:
-    """With an empty cache: from the request until the calls are drawn and a link answers."""
+    """With an empty cache: from the request until the calls are drawn and the page is idle."""
     tab = await Tab.open(browser, url, "fa")
     await tab.page.add_init_script("""
         window.drawn = new Promise((done) => new MutationObserver((_, observer) => {
@@ -114,11 +114,9 @@ async def _consoles(address: str, reading: int, stalled: int) -> AsyncIterator[N
 
 async def _cost(site: Site, workload: Workload, address: str) -> None:
     """The turns alternate within one run of input, so that the machine's moods fall on all."""
-    names = list(TURNS)
-    order = [
-        names[(turn + lap) % len(names)] for lap in range(ROUNDS) for turn in range(len(names))
-    ]
-    ticks = latency.ticks_of(workload, 3 * latency.WARM_UP + TURN_SECONDS * len(order))
+    order = [name for _ in range(ROUNDS) for name in workload.random.sample([*TURNS], len(TURNS))]
+    seconds = 3 * latency.WARM_UP + TURN_SECONDS * len(order)
+    ticks = latency.ticks_of(workload, seconds, TRADING_RATE)
     probing = asyncio.create_task(latency.delays(site, ticks))
     await asyncio.sleep(0)  # it prepares its input
     await asyncio.sleep(3 * latency.WARM_UP)

@@ -18,10 +18,10 @@ TICKS = 200  # sends a second; every fourth carries a probe
 Tick = tuple[str | None, list[Event]]  # the probe's account, and all that is sent
 
 
-def ticks_of(workload: Workload, seconds: int) -> list[Tick]:
-    events, ticks = workload.trading_day(RATE * seconds), []
+def ticks_of(workload: Workload, seconds: int, rate: int = RATE) -> list[Tick]:
+    events, ticks = workload.trading_day(rate * seconds), []
     for number in range(TICKS * seconds):
-        batch = [next(events) for _ in range(RATE // TICKS)]
+        batch = [next(events) for _ in range(rate // TICKS)]
         probe = None if number % 4 else f"probe-{number}"
         ticks.append((probe, [*batch, workload.probe(probe)] if probe else batch))
     return ticks

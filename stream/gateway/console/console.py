@@ -35,7 +35,7 @@ from stream.tasks import first_of
 _NEWEST: Final = 5
 _ALERTS: Final = 30
 _RANK_SECONDS: Final = 1
-_RANK_SHARE: Final = 100  # ranking takes at most one part in this many of the time
+_RANK_SHARE: Final = 200  # ranking takes at most one part in this many of the time
 
 
 class Console:

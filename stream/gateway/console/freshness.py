@@ -66,7 +66,7 @@ class FreshnessCheck:
         if not now:
             return {}
         calendar = Calendar(rulebook, {key: row == b"true" for key, row in rows["dates"].items()})
-        listed = {rate.product for rate in self._outputs.totals.rates.values()}
+        listed = {product for product, series in self._outputs.totals.products.items() if series}
         opened: dict[str, int] = {}
         for product in listed & rulebook.products.keys():
             session = calendar.session(product, day_of(now))

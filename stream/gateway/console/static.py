@@ -1,6 +1,8 @@
 """Serves the page's own files. They hold nothing of the book, so anyone may have them."""
 
 import gzip
+import posixpath
+import re
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
@@ -32,6 +34,7 @@ _HEADERS: Final = {
     "X-Content-Type-Options": "nosniff",
 }
 _ROOT: Final = '<html lang="fa" dir="rtl">'
+_IMPORT: Final = re.compile(r'^import [^"]*"(\.[^"]+)"', re.MULTILINE)
 
 
 class _File(NamedTuple):
@@ -86,13 +89,22 @@ def _file(name: str) -> _File:
 
 @cache
 def _page(language: Language) -> _File:
-    """It asks for every script at once, where imports would find them level by level."""
-    scripts = sorted(name for name in _listed() if name.endswith(".js"))
+    """It asks for its scripts at once, where imports would find them level by level."""
+    scripts = _with_imports("main.js")
     links = "".join(f'<link rel="modulepreload" href="static/{name}">' for name in scripts)
     text = _listed()["index.html"].read_text("utf-8").replace("</head>", f"{links}</head>")
     if language == "en":
         text = text.replace(_ROOT, '<html lang="en" dir="ltr">')
     return _prepared("index.html", text.encode())
+
+
+def _with_imports(script: str) -> list[str]:
+    found = [script]
+    for name in found:
+        for path in _IMPORT.findall(_listed()[name].read_text("utf-8")):
+            if (imported := posixpath.normpath(f"{name}/../{path}")) not in found:
+                found.append(imported)
+    return found
 
 
 def _prepared(name: str, body: bytes) -> _File:

@@ -2,6 +2,7 @@
 
 import asyncio
 import heapq
+from collections import Counter
 from collections.abc import Sequence
 from typing import Final, get_args
 
@@ -33,6 +34,7 @@ _settlement: Final = Decoder(Settlement).decode
 class BookTotals:
     def __init__(self) -> None:
         self.rates: dict[bytes, Rate] = {}
+        self.products: Counter[str] = Counter()  # how many series each has
         self.settlements: dict[bytes, Settlement] = {}
         self.statuses: dict[str, int] = dict.fromkeys(get_args(Status), 0)
         self.shortfalls: dict[str, int] = {"warning": 0, "call": 0}
@@ -70,8 +72,11 @@ class BookTotals:
 
     def take_rates(self, records: Sequence[Published]) -> None:
         for key, value in latest(records).items():
+            if old := self.rates.get(key):
+                self.products[old.product] -= 1
             if value:
-                self.rates[key] = _rate(value)
+                rate = self.rates[key] = _rate(value)
+                self.products[rate.product] += 1
             else:
                 self.rates.pop(key, None)
                 self.settlements.pop(key, None)

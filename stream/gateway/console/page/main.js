@@ -1,6 +1,6 @@
 // The frame around every view.
 
-import { keep, kept, signOut } from "./api.js";
+import { keep, kept, problemOf, signOut } from "./api.js";
 import { DeskContext } from "./desk.js";
 import { html, submitted, typed } from "./html.js";
 import { format, language, words, wordsFor } from "./language.js";
@@ -12,26 +12,14 @@ import { AccountSearch } from "./parts/search.js";
 import { linkTo, useRoute } from "./route.js";
 import { useEffect, useRef, useState } from "./vendor/hooks.js";
 import { render } from "./vendor/preact.js";
-import { AccountView } from "./views/account.js";
 import { CallsView } from "./views/calls.js";
-import { MarketView } from "./views/market.js";
-import { NoticeView } from "./views/notice.js";
-import { RejectsView } from "./views/rejects.js";
-import { StatementView } from "./views/statement.js";
-import { StressView } from "./views/stress.js";
 
 /** @import { Overview } from "tazmin-api" */
+/** @import { Problem } from "./api.js" */
 /** @import { Action } from "./parts/action.js" */
+/** @import { VIEWS } from "./views/all.js" */
+/** @typedef {keyof typeof VIEWS} View */
 
-const VIEWS = {
-  calls: CallsView,
-  stress: StressView,
-  market: MarketView,
-  rejects: RejectsView,
-  statement: StatementView,
-  account: AccountView,
-  notice: NoticeView,
-};
 const TABS = /** @type {const} */ (["calls", "stress", "market", "rejects", "statement"]);
 const RECEIPT_MS = 10_000;
 
@@ -41,7 +29,8 @@ function Console() {
   const [action, propose] = useState(/** @type {Action | null} */ (null));
   const [receipt, setReceipt] = useState("");
   const route = useRoute();
-  const view = /** @type {keyof VIEWS} */ (wordsFor(VIEWS, route.view) ? route.view : "calls");
+  const view = /** @type {View} */ (wordsFor(words.views, route.view) ? route.view : "calls");
+  const { views, failure } = useViews(Boolean(overview));
   const main = useRef(/** @type {HTMLElement | null} */ (null));
   const shown = useRef(view + route.query.id);
 
@@ -84,9 +73,9 @@ function Console() {
         ${
           isLocked
             ? signIn(problem?.reason === "wrong_token", setToken)
-            : overview?.totals
-              ? html`<${VIEWS[view]} ...${route.query} key=${route.query.id} />`
-              : problemNote(problem) || waiting()
+            : overview?.totals && views[view]
+              ? html`<${views[view]} ...${route.query} key=${route.query.id} />`
+              : problemNote(problem ?? failure) || waiting()
         }
       </main>
       <div role="status" class="receipt">${receipt && html`<p>✓ ${receipt}</p>`}</div>
@@ -100,6 +89,23 @@ function Console() {
       }
     <//>
   `;
+}
+
+/**
+ * The calls are shown first, and only then are the other views and their charts fetched.
+ * @param {boolean} hasCalls
+ */
+function useViews(hasCalls) {
+  const [views, setViews] = useState(/** @type {Partial<typeof VIEWS>} */ ({ calls: CallsView }));
+  const [failure, setFailure] = useState(/** @type {Problem | null} */ (null));
+  useEffect(() => {
+    if (!hasCalls) return;
+    import("./views/all.js").then(
+      (all) => setViews(all.VIEWS),
+      (error) => setFailure(problemOf(error)),
+    );
+  }, [hasCalls]);
+  return { views, failure };
 }
 
 /** @param {string} current @param {Overview} overview */
