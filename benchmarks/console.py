@@ -3,10 +3,12 @@
 import asyncio
 import socket
 import time
-from collections.abc import AsyncIterator
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
-from itertools import islice
+from itertools import chain, islice
 from statistics import median, quantiles
+from typing import NamedTuple
 
 import aiohttp
 from playwright.async_api import Browser
@@ -20,9 +22,19 @@ from tests.stream.gateway.caller import Caller
 
 ACCOUNTS, CALLS, CONSOLES = 100_000, 10_000, 20
 LOADS, PROBES, TRADING_RATE = 7, 30, 1_000
-TURN_SECONDS, ROUNDS = 6, 20  # a stalled reader's buffers are full in half a turn
-# Open consoles: those that read, and those that have stopped reading. "again" shows the noise.
-TURNS = {"none": (0, 0), "again": (0, 0), "open": (CONSOLES, 0), "stalled": (0, CONSOLES)}
+
+
+class Trial(NamedTuple):
+    """Pairs of turns: one with these consoles open, and one with none."""
+
+    reading: int
+    stalled: int
+    seconds: int
+    pairs: int
+
+
+# A stalled reader's buffers are full in half of its turn.
+TRIALS = Trial(CONSOLES, 0, seconds=2, pairs=120), Trial(0, CONSOLES, seconds=6, pairs=20)
 
 
 def _opening(workload: Workload) -> list[Event]:
@@ -113,30 +125,43 @@ async def _consoles(address: str, reading: int, stalled: int) -> AsyncIterator[N
 
 
 async def _cost(site: Site, workload: Workload, address: str) -> None:
-    """The turns alternate within one run of input, so that the machine's moods fall on all."""
-    order = [name for _ in range(ROUNDS) for name in workload.random.sample([*TURNS], len(TURNS))]
-    seconds = 3 * latency.WARM_UP + TURN_SECONDS * len(order)
-    ticks = latency.ticks_of(workload, seconds, TRADING_RATE)
+    """Short turns in one run of input, so that the machine's moods fall on both sides alike."""
+    seconds = 3 * latency.WARM_UP + sum(2 * trial.seconds * trial.pairs for trial in TRIALS)
+    ticks = latency.ticks_of(workload, seconds + latency.WARM_UP, TRADING_RATE)
     probing = asyncio.create_task(latency.delays(site, ticks))
     await asyncio.sleep(0)  # it prepares its input
     await asyncio.sleep(3 * latency.WARM_UP)
-    spans: dict[str, list[tuple[float, float]]] = {name: [] for name in TURNS}
-    for name in order:
-        began = time.monotonic()
-        async with _consoles(address, *TURNS[name]):
-            await asyncio.sleep(TURN_SECONDS)
-        spans[name].append((began, time.monotonic()))
-    probes, floor = await probing, 0.0
-    for name, (reading, stalled) in TURNS.items():
-        turns = [[ms for sent, ms in probes if a <= sent < b] for a, b in spans[name]]
-        cuts = quantiles([ms for turn in turns for ms in turn], n=100)
-        each = sorted(quantiles(turn, n=100)[98] for turn in turns)
-        floor = floor or cuts[98]
-        print(
-            f"  calls, {reading} consoles reading and {stalled} stalled: p50 {cuts[49]:.0f} ms, "
-            f"p99 {cuts[98]:.0f} ms, {cuts[98] / floor:.2f} x the first "
-            f"(a turn's p99: {each[0]:.0f} to {each[-1]:.0f}, median {median(each):.0f})"
+    starts: dict[tuple[Trial, bool], list[float]] = defaultdict(list)
+    for trial in TRIALS:
+        for _ in range(trial.pairs):
+            for is_open in workload.random.sample([False, True], 2):
+                starts[trial, is_open].append(time.monotonic())
+                async with _consoles(address, is_open * trial.reading, is_open * trial.stalled):
+                    await asyncio.sleep(trial.seconds)
+    probes = await probing
+    for trial in TRIALS:
+        closed, opened = (
+            [[ms for sent, ms in probes if 0 <= sent - start < trial.seconds] for start in side]
+            for side in (starts[trial, False], starts[trial, True])
         )
+        pairs = list(zip(closed, opened, strict=True))
+        drawn = [_p99_ratio(workload.random.choices(pairs, k=len(pairs))) for _ in range(500)]
+        low, *_, high = quantiles(drawn, n=20)
+        print(
+            f"  calls with {trial.reading} consoles reading and {trial.stalled} stalled: "
+            f"p50 {_percentile(opened, 50):.0f} ms against {_percentile(closed, 50):.0f}, "
+            f"p99 {_percentile(opened, 99):.0f} against {_percentile(closed, 99):.0f}, "
+            f"{_p99_ratio(pairs):.2f} x (90% interval: {low:.2f} to {high:.2f})"
+        )
+
+
+def _percentile(turns: Iterable[list[float]], percent: int) -> float:
+    return quantiles(chain.from_iterable(turns), n=100)[percent - 1]
+
+
+def _p99_ratio(pairs: list[tuple[list[float], list[float]]]) -> float:
+    closed, opened = zip(*pairs, strict=True)
+    return _percentile(opened, 99) / _percentile(closed, 99)
 
 
 async def measure(bench: Bench) -> None:
