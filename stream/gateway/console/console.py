@@ -36,6 +36,7 @@ _NEWEST: Final = 5
 _ALERTS: Final = 30
 _RANK_SECONDS: Final = 1
 _RANK_SHARE: Final = 200  # ranking takes at most one part in this many of the time
+_SLICE_PAUSE_SECONDS: Final = 0.02  # so that no one call waits for the whole of a ranking
 
 
 class Console:
@@ -99,7 +100,7 @@ class Console:
                         began = time.thread_time()
                         next(work)
                         spent += time.thread_time() - began
-                        await asyncio.sleep(0)
+                        await asyncio.sleep(0 if self._nearest is None else _SLICE_PAUSE_SECONDS)
                 except StopIteration as end:
                     self._rankings += end.value != self._nearest
                     self._nearest = end.value
