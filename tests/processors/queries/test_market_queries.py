@@ -98,8 +98,8 @@ def test_marks_and_tapes_are_the_engines_own(seed):
     }
     assert sum(one.series for one in page.underlyings) == page.total
     for one in page.series:
-        live = gateway.live[one.symbol].price if one.volume else None
-        view = gateway.tape(one.symbol)
+        series, view = gateway.series(one.symbol), gateway.tape(one.symbol)
+        live = series.tape.price(series.product.live_window) if one.volume else None
         assert (view.settlement, view.volume) == (live, one.volume)
 
 
