@@ -24,6 +24,18 @@ async def test_any_spelling_finds_an_account_from_the_keyboard(tab, typed, accou
     await expect(tab.role("main")).to_be_focused()
 
 
+async def test_the_slash_key_works_as_soon_as_the_search_box_exists(tab):
+    await tab.page.add_init_script("""
+        new MutationObserver((_, observer) => {
+            if (!document.querySelector("[role=combobox]")) return;
+            observer.disconnect();
+            dispatchEvent(new KeyboardEvent("keydown", { key: "/" }));
+        }).observe(document, { childList: true, subtree: true });
+    """)
+    await tab.go()
+    await expect(tab.role("combobox", "Find an account")).to_be_focused()
+
+
 async def test_several_matches_are_offered_and_none_is_guessed(tab):
     await tab.go()
     search = tab.role("combobox", "Find an account")

@@ -1,7 +1,7 @@
 // Follows the server's stream of overviews. `EventSource` cannot send a token, so this uses fetch.
 
 import { parse, problemOf, request } from "./api.js";
-import { useEffect, useState } from "./vendor/hooks.js";
+import { useEffect, useLayoutEffect, useState } from "./vendor/hooks.js";
 
 /** @import { Overview } from "tazmin-api" */
 /** @import { Problem } from "./api.js" */
@@ -80,7 +80,7 @@ async function follow(stop, take) {
 
 function useIsVisible() {
   const [isVisible, setIsVisible] = useState(!document.hidden);
-  useEffect(() => {
+  useLayoutEffect(() => {
     const update = () => setIsVisible(!document.hidden);
     document.addEventListener("visibilitychange", update);
     return () => document.removeEventListener("visibilitychange", update);

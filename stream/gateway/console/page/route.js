@@ -1,7 +1,7 @@
 // The view is named after the `#`, as in `#/account?id=A-101`, which no server ever sees.
 
 import { encoded } from "./api.js";
-import { useEffect, useState } from "./vendor/hooks.js";
+import { useLayoutEffect, useState } from "./vendor/hooks.js";
 
 /** @param {string} view @param {import("./api.js").Query} [query] */
 export function linkTo(view, query) {
@@ -10,7 +10,7 @@ export function linkTo(view, query) {
 
 export function useRoute() {
   const [hash, setHash] = useState(location.hash);
-  useEffect(() => {
+  useLayoutEffect(() => {
     const update = () => setHash(location.hash);
     addEventListener("hashchange", update);
     return () => removeEventListener("hashchange", update);

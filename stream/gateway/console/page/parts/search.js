@@ -4,7 +4,7 @@ import { useAnswer } from "../answers.js";
 import { html, inputOf, submitted } from "../html.js";
 import { words } from "../language.js";
 import { linkTo } from "../route.js";
-import { useEffect, useRef, useState } from "../vendor/hooks.js";
+import { useEffect, useLayoutEffect, useRef, useState } from "../vendor/hooks.js";
 import { problemNote } from "./notes.js";
 import { statusBadge, text } from "./values.js";
 
@@ -57,7 +57,8 @@ export function AccountSearch() {
     else if (answer) setIsEntered(false);
   }, [isEntered, answer]);
 
-  useEffect(() => {
+  // Not `useEffect`, which waits for a paint and would miss a key that is pressed at once.
+  useLayoutEffect(() => {
     const jump = (/** @type {KeyboardEvent} */ event) => {
       const isTyping =
         event.target instanceof Element && event.target.closest("input, select, dialog");
