@@ -171,17 +171,17 @@ async def measure(bench: Bench) -> None:
         caller = await Caller.of(daemon)
         url = f"http://{caller.address}"
 
-        async def open_calls(at_least: int) -> int:
+        async def open_calls() -> int:
             total: int = (await caller.reaches("/calls?limit=1", 200))["total"]
-            return total if total >= at_least else 0
+            return total
 
         async with chromium() as browser:
             await site.send([workload.event("cash", id="1", account="first", amount=-1)])
-            await until(lambda: open_calls(1))
+            await until(open_calls)
             small = median([await _first_view(browser, url) for _ in range(LOADS)])
             await harness.load(site, workload, _opening(workload))
             await harness.idle([daemon])
-            print(f"  {ACCOUNTS:,} accounts, {await open_calls(0):,} open calls")
+            print(f"  {ACCOUNTS:,} accounts, {await open_calls():,} open calls")
             async with _trading(site, workload):
                 loads = [await _first_view(browser, url) for _ in range(LOADS)]
                 shown = await _shown_after(site, workload, browser, url)
