@@ -1,5 +1,7 @@
 """These fail if a new aiokafka changes a private part that we use."""
 
+import time
+
 import pytest
 from aiokafka import ConsumerRecord
 
@@ -9,13 +11,14 @@ from stream.kafka.topics import create_missing
 
 async def test_a_fetched_record_is_not_copied_and_has_all_that_we_read(site):
     await create_missing(site.kafka, site.topics)
+    ms = int(time.time() - 60) * 1000
     async with site.kafka.producer() as producer:
         await producer.send_and_wait(
-            site.topics.trades, b"value", b"key", timestamp_ms=5, headers=[("name", b"text")]
+            site.topics.trades, b"value", b"key", timestamp_ms=ms, headers=[("name", b"text")]
         )
     (record,) = await site.records([site.topics.trades])
     assert not isinstance(record, ConsumerRecord)
-    assert (record.offset, record.timestamp, record.key, record.value) == (0, 5, b"key", b"value")
+    assert (record.offset, record.timestamp, record.key, record.value) == (0, ms, b"key", b"value")
     assert list(record.headers) == [("name", b"text")]
 
 

@@ -199,11 +199,16 @@ async def test_each_bad_record_becomes_one_reject_and_the_stream_goes_on(site):
 
 async def test_an_event_ahead_of_its_kafka_timestamp_is_refused(site):
     await site.create()
-    sent_ms = int(datetime.fromisoformat(at("09:00:00")).timestamp() * 1000)
+    # Recent, since the broker's next sweep deletes what is stamped before the topic's retention.
+    sent = datetime.now(UTC).replace(microsecond=0) - timedelta(hours=1)
     async with site.kafka.producer() as producer:
-        for event in (cash("1", "09:05:01"), cash("2", "09:05:00")):
-            value = json.dumps(event).encode()
-            await producer.send_and_wait(site.topics.backoffice, value, timestamp_ms=sent_ms)
+        for id, ahead in (("1", 301), ("2", 300)):
+            event = cash(id) | {"time": (sent + timedelta(seconds=ahead)).isoformat()}
+            await producer.send_and_wait(
+                site.topics.backoffice,
+                json.dumps(event).encode(),
+                timestamp_ms=int(sent.timestamp() * 1000),
+            )
     site.start()
     await site.caught_up()
     assert [(r["offset"], r["reason"]) for r in await site.messages("rejects")] == [
