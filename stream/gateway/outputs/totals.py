@@ -72,11 +72,12 @@ class BookTotals:
 
     def take_rates(self, records: Sequence[Published]) -> None:
         for key, value in latest(records).items():
+            new = _rate(value) if value else None
             if old := self.rates.get(key):
                 self.products[old.product] -= 1
-            if value:
-                rate = self.rates[key] = _rate(value)
-                self.products[rate.product] += 1
+            if new is not None:
+                self.rates[key] = new
+                self.products[new.product] += 1
             else:
                 self.rates.pop(key, None)
                 self.settlements.pop(key, None)

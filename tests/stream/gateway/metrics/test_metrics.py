@@ -1,7 +1,9 @@
 import random
 from collections import Counter
 
+import msgspec
 import orjson
+import pytest
 from aiokafka import ConsumerRecord
 from prometheus_client import generate_latest
 
@@ -49,6 +51,19 @@ def test_nothing_of_the_book_is_shown_before_it_has_been_read():
     metrics = BookMetrics(Outputs())
     assert not samples(generate_latest(metrics.registry).decode(), "tazmin_accounts", "status")
     assert generate_latest(metrics.account_registry) == b""
+
+
+def test_a_record_that_is_no_rate_leaves_the_count_of_a_products_series_as_it_was():
+    def record(value):
+        return ConsumerRecord("rates", 0, 0, 0, 0, b"S", value, None, 0, 0, ())
+
+    names = {"time": "", "symbol": "S", "product": "p", "underlying": "u", "expiry": "2020-01-01"}
+    rate = Rate(**names, initial=9, required=9, minimum=7, estimated=False, size=1)
+    book = BookTotals()
+    book.take_rates([record(msgspec.json.encode(rate))])
+    with pytest.raises(msgspec.DecodeError):
+        book.take_rates([record(b"junk")])
+    assert book.products == {"p": 1}
 
 
 def test_past_the_limit_the_series_that_expire_last_are_left_out_and_counted():
