@@ -147,11 +147,15 @@ async def test_readiness_follows_the_broker_and_answers_say_when_they_may_be_sta
         await caller.agrees(Book([cash(1)]))
         await caller.reaches("/readyz", 200)
         broker.kill()
-        assert "kafka: no broker answers" in (await caller.reaches("/readyz", 503))["problems"]
+
+        async def blames_kafka():
+            """Another part may be the first to miss the broker."""
+            return "kafka: no broker answers" in (await caller.reaches("/readyz", 503))["problems"]
 
         async def is_stale():
             return (await caller.explain("A"))["stale"]
 
+        await until(blames_kafka, 10)
         await until(is_stale)
         assert (await caller.call("/healthz"))[0] == 200
         broker.start()
