@@ -4,25 +4,34 @@ import asyncio
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    InvalidReplicationFactorError,
+    KafkaError,
+    TopicAlreadyExistsError,
+    for_code,
+)
 
 from schemas.messages import TOPICS
 from schemas.refusal import SetupError
 from stream.kafka.clients import Kafka
+from stream.kafka.replication import Replication, fitting_in_sync, read_replication
 from stream.logs import log
+from stream.retry import StartOver
 from stream.settings import Settings
 
 DEFAULT_PARTITIONS = 4
-_DAY_MS = 86_400_000
-_SEGMENTS = {"segment.bytes": str(64 * 2**20), "segment.ms": str(_DAY_MS)}
+DAY_MS = 86_400_000
+MONTH_MS = 30 * DAY_MS  # outlasts Nowruz
+MESSAGE_BYTES = 1_048_588  # Kafka's own default, which takes our batches
+_SEGMENTS = {"segment.bytes": str(64 * 2**20), "segment.ms": str(DAY_MS)}
 # We delete what is no longer needed ourselves, and the broker must delete nothing else.
-_KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-_OWN = _KEPT | _SEGMENTS
-_MONTH = {"retention.ms": str(30 * _DAY_MS)}  # outlasts Nowruz
+KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_OWN = KEPT | _SEGMENTS
+_MONTH = KEPT | {"retention.ms": str(MONTH_MS)}
 _COMPACTED = _SEGMENTS | {
     "cleanup.policy": "compact",
     "segment.ms": "600000",  # the open segment is never compacted
-    "delete.retention.ms": str(30 * _DAY_MS),  # a reader that was away must still see tombstones
+    "delete.retention.ms": str(MONTH_MS),  # a reader that was away must still see tombstones
 }
 
 
@@ -39,6 +48,8 @@ class Topics:
         # In the order that decides between events of equal time. Two may share a topic.
         self.inputs = list(dict.fromkeys([self.backoffice, self.prices, self.trades]))
         self.internal = [self.journal, self.market_state, self.ledger_state]
+        self.compacted = [self.outputs["rates"], self.outputs["margins"]]
+        self.all = [*self.inputs, *self.internal, *self.outputs.values()]
         for topic in self.inputs:
             if topic in self.internal or topic in self.outputs.values():
                 raise SetupError(f"{topic} is written by Tazmin, so it cannot be an input topic")
@@ -64,39 +75,71 @@ async def partition_counts(kafka: Kafka, admin: AIOKafkaAdminClient) -> dict[str
 
 async def create_missing(kafka: Kafka, topics: Topics) -> dict[str, int]:
     """Returns the partition counts."""
-    settings = kafka.settings
     async with kafka.admin() as admin:
         counts = await partition_counts(kafka, admin)
-        ledgers = counts.get(topics.journal) or settings.partitions or DEFAULT_PARTITIONS
-        wanted = dict.fromkeys(topics.inputs, (1, _MONTH))
-        wanted |= {topics.journal: (ledgers, _OWN), topics.ledger_state: (ledgers, _OWN)}
-        wanted[topics.market_state] = (1, _OWN)
-        for name, topic in topics.outputs.items():
-            # With a partition for each ledger, one's transaction holds up no other's readers.
-            partitions = ledgers if TOPICS[name][1] == "account" else 1
-            wanted[topic] = (partitions, _COMPACTED if name in ("rates", "margins") else _MONTH)
-        missing = [topic for topic in wanted if topic not in counts]
-        if missing:
-            brokers = len((await kafka.with_timeout(admin.describe_cluster()))["brokers"])
-            copies = settings.replication_factor or min(3, brokers)
-            new = [NewTopic(t, wanted[t][0], copies, topic_configs=wanted[t][1]) for t in missing]
-            _check_created((await kafka.with_timeout(admin.create_topics(new))).topic_errors)
+        if counts.keys() >= set(topics.all):
+            return counts
+        replication = await read_replication(kafka, admin)
+        if new := new_topics(kafka.settings, topics, replication):
+            if len(replication.cluster.brokers) < fitting_in_sync(replication.copies):
+                raise _too_few_brokers(replication)  # nothing could be written to them
+            answer = await kafka.with_timeout(admin.create_topics(new))
+            _check_created(answer.topic_errors, replication)
         async with asyncio.timeout(kafka.timeout):
-            while not wanted.keys() <= counts.keys():
+            while not counts.keys() >= set(topics.all):
                 await asyncio.sleep(0.05)
                 counts = await partition_counts(kafka, admin)
     return counts
 
 
-def _check_created(results: list[tuple[str, int, str | None]]) -> None:
+def new_topics(settings: Settings, topics: Topics, replication: Replication) -> list[NewTopic]:
+    """Those that are missing. Nothing that keeps data safe is left to the brokers' defaults."""
+    existing = {n: len(t.partitions) for n, t in replication.cluster.topics.items() if not t.error}
+    ledgers = existing.get(topics.journal) or settings.partitions or DEFAULT_PARTITIONS
+    wanted = dict.fromkeys(topics.inputs, (1, _MONTH))
+    wanted |= {topics.journal: (ledgers, _OWN), topics.ledger_state: (ledgers, _OWN)}
+    wanted[topics.market_state] = (1, _OWN)
+    for name, topic in topics.outputs.items():
+        # With a partition for each ledger, one's transaction holds up no other's readers.
+        partitions = ledgers if TOPICS[name][1] == "account" else 1
+        wanted[topic] = (partitions, _COMPACTED if topic in topics.compacted else _MONTH)
+    most_bytes = max(MESSAGE_BYTES, int(replication.defaults.get("message.max.bytes", 0)))
+    common = {
+        "min.insync.replicas": str(fitting_in_sync(replication.copies)),
+        "unclean.leader.election.enable": "false",
+        "max.message.bytes": str(most_bytes),
+    }
+    return [
+        NewTopic(topic, partitions, replication.copies, topic_configs=common | configs)
+        for topic, (partitions, configs) in wanted.items()
+        if topic not in existing
+    ]
+
+
+def _check_created(results: list[tuple[str, int, str | None]], replication: Replication) -> None:
     """`create_topics` returns its errors and does not raise them."""
     for topic, code, message in results:
         if code in (0, TopicAlreadyExistsError.errno):
             continue
         error: KafkaError = for_code(code)(message)
+        if isinstance(error, InvalidReplicationFactorError):
+            raise _too_few_brokers(replication)
         if error.retriable:
             raise error
-        raise SetupError(f"Kafka would not create the topic {topic}: {message or error}")
+        raise SetupError(f"Kafka would not create the topic {topic}: {message or error}") from error
+
+
+def _too_few_brokers(replication: Replication) -> Exception:
+    copies, size, up = replication.copies, replication.size, len(replication.cluster.brokers)
+    if copies > size:
+        return SetupError(
+            f"`replication_factor` is {copies}, but the number of Kafka brokers is {size}. "
+            "Lower it, or start more brokers"
+        )
+    return StartOver(
+        f"the topics need {copies} copies, and too few Kafka brokers are up to create them: "
+        f"{up} of {size}. Start the others, or set `replication_factor` if there are no more"
+    )
 
 
 async def check_retention(kafka: Kafka, topics: Topics) -> None:
@@ -111,8 +154,8 @@ async def check_retention(kafka: Kafka, topics: Topics) -> None:
             log.warning("cannot check the topic's retention", topic=topic, error=for_code(code)())
         elif topic in states and found["cleanup.policy"] != "compact":
             log.warning("set cleanup.policy=compact, or quiet keys will vanish", topic=topic)
-        elif topic not in states and any(found[key] != value for key, value in _KEPT.items()):
-            needed = ", ".join(f"{key}={value}" for key, value in _KEPT.items())
+        elif topic not in states and any(found[key] != value for key, value in KEPT.items()):
+            needed = ", ".join(f"{key}={value}" for key, value in KEPT.items())
             raise SetupError(f"Kafka could delete state from {topic}. Set {needed} on it")
 
 
