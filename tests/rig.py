@@ -1,4 +1,4 @@
-"""A real broker and real daemon processes on loopback, for tests, chaos runs and benchmarks."""
+"""Real brokers and real daemon processes on loopback, for tests, chaos runs and benchmarks."""
 
 import asyncio
 import json
@@ -37,33 +37,79 @@ QUICK = {
 
 
 class Broker:
-    def __init__(self, directory, config=None):
+    """One broker, or a cluster whose nodes are numbered from 1, as their broker ids are."""
+
+    def __init__(self, directory, config=None, size=1):
         self.directory = Path(directory)
-        self.address = None
-        self._env = os.environ | {"LOCAL_KAFKA_DIR": str(directory), "LOCAL_KAFKA_PORT": "0"}
+        self.nodes = range(1, size + 1)
+        self.address = None  # of all nodes, with commas between
+        self._env = os.environ | {
+            "LOCAL_KAFKA_DIR": str(directory),
+            "LOCAL_KAFKA_PORT": "0",
+            "LOCAL_KAFKA_BROKERS": str(size),
+        }
         if config:
             self._env["LOCAL_KAFKA_CONFIG"] = str(config)
+
+    @property
+    def addresses(self):
+        return self.address.split(",")
 
     def _script(self, command):
         script = [ROOT / "deploy/local-kafka", command]
         return subprocess.run(script, env=self._env, check=True, stdout=subprocess.PIPE, text=True)
 
     def start(self):
+        """Start the nodes that are down, and wait until every copy is in sync."""
         self.address = self._script("start").stdout.split()[-1]
-        self._env["LOCAL_KAFKA_PORT"] = self.address.split(":")[1]
+        self._env["LOCAL_KAFKA_PORT"] = self.addresses[0].split(":")[1]
         return self
 
-    def pid(self):
-        return int((self.directory / "pid").read_text())
+    def _pid_file(self, node):
+        return self.directory / (f"node-{node}/pid" if len(self.nodes) > 1 else "pid")
 
-    def kill(self):
-        os.kill(self.pid(), signal.SIGKILL)
-        self._script("stop")
+    def pid(self, node=1):
+        return int(self._pid_file(node).read_text())
+
+    def _end(self, node, number):
+        with suppress(FileNotFoundError, ProcessLookupError):
+            pid = self.pid(node)
+            os.kill(pid, number)
+            deadline = time.monotonic() + 120
+            while _is_alive(pid):
+                assert time.monotonic() < deadline, f"node {node} does not end"
+                time.sleep(0.05)
+        self._pid_file(node).unlink(missing_ok=True)
+
+    def kill(self, node=None):
+        """One node, or all."""
+        for each in [node] if node else self.nodes:
+            self._end(each, signal.SIGKILL)
+
+    def stop(self, node=1):
+        """Cleanly, so that it first hands over the partitions that it leads."""
+        self._end(node, signal.SIGTERM)
+
+    def freeze(self, node=1):
+        os.kill(self.pid(node), signal.SIGSTOP)
+
+    def thaw(self, node=1):
+        os.kill(self.pid(node), signal.SIGCONT)
+
+    def restart(self, node=1):
+        """Kill it if it runs, and start it with any other that is down."""
+        self.kill(node)
+        self.start()
 
     def remove(self):
-        with suppress(FileNotFoundError, ProcessLookupError):
-            self.kill()
+        self.kill()
         self._script("clean")
+
+
+def _is_alive(pid):
+    """A zombie is not, unless some of its threads (`l`) still hold its ports."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return bool(state.stdout) and ("Z" not in state.stdout or "l" in state.stdout)
 
 
 class Daemon:
@@ -164,7 +210,8 @@ class Site:
 
     async def create(self, input_partitions=1):
         async with self.kafka.admin() as admin:
-            new = [NewTopic(topic, input_partitions, 1) for topic in self.topics.inputs]
+            copies = min(3, len((await admin.describe_cluster())["brokers"]))
+            new = [NewTopic(topic, input_partitions, copies) for topic in self.topics.inputs]
             await admin.create_topics(new)
         await create_missing(self.kafka, self.topics)
 
