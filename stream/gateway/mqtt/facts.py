@@ -7,11 +7,11 @@ has forgotten it, sending starts from the oldest message: a repeat is better tha
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from typing import Final
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError
 from msgspec import DecodeError
 from prometheus_client import Gauge
@@ -43,6 +43,10 @@ class _Handover(RebalanceListener):
     def __init__(self) -> None:
         super().__init__("mqtt")
         self.sending = asyncio.Lock()
+        self.has_joined = False
+
+    def assigned(self, partitions: Collection[TopicPartition]) -> None:
+        self.has_joined = True
 
     async def revoked(self) -> None:
         async with self.sending:
@@ -62,8 +66,13 @@ def _messages(
 
 
 async def forward_facts(
-    context: DaemonContext, topics: MqttTopics, connection: MqttConnection, lag: Gauge
+    context: DaemonContext,
+    topics: MqttTopics,
+    connection: MqttConnection,
+    lag: Gauge,
+    flowing: Callable[[], None],
 ) -> None:
+    """Calls `flowing` whenever a batch has been taken, or nothing waits."""
     kafka, handover, checked_at = context.kafka, _Handover(), time.monotonic()
     sources = {context.topics.outputs[source]: source for source in FACTS}
     async with bridge_member(context, "mqtt") as consumer:
@@ -74,14 +83,18 @@ async def forward_facts(
                 async with handover.sending:
                     for partition, records in fetched.items():
                         source = sources[partition.topic]
-                        await connection.send(source, _messages(topics, source, records))
+                        if why := await connection.send(source, _messages(topics, source, records)):
+                            await connection.fail(why)
                     if done := {p: records[-1].offset + 1 for p, records in fetched.items()}:
+                        flowing()
                         # If the group has moved on without us, the new owner sends them again.
                         with suppress(CommitFailedError, IllegalStateError):
                             await kafka.with_timeout(consumer.commit(done))
                 if time.monotonic() - checked_at > CHECK_SECONDS:
                     ends = await end_offsets(kafka, consumer, consumer.assignment())
-                    lag.set(await lag_behind(kafka, consumer, ends))
+                    lag.set(waiting := await lag_behind(kafka, consumer, ends))
+                    if not waiting and handover.has_joined:
+                        flowing()
                     checked_at = time.monotonic()
         finally:
             lag.set(0)

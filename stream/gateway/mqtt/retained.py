@@ -13,17 +13,19 @@ from collections.abc import Collection, Sequence
 from typing import Final
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiomqtt import MqttError
 from msgspec import DecodeError, Struct
 from msgspec.json import Decoder, encode
-from prometheus_client import Gauge
 
 from schemas.messages import Status
 from stream.gateway.mqtt.connection import MqttConnection, MqttMessage
 from stream.gateway.mqtt.facts import bridge_member
+from stream.gateway.mqtt.metrics import MqttMetrics
 from stream.gateway.mqtt.topics import RETAINED, AccountStatus, MqttTopics
 from stream.gateway.tailing import BATCH, end_offsets, lag_behind, latest
 from stream.kafka.context import DaemonContext
 from stream.kafka.groups import RebalanceListener
+from stream.retry import MQTT, Retry
 from stream.tasks import first_of
 
 PER_SECOND: Final = 1_000
@@ -108,13 +110,13 @@ class _Rebalances(RebalanceListener):
 
 
 async def keep_retained(
-    context: DaemonContext, topics: MqttTopics, connection: MqttConnection, waiting: Gauge
+    context: DaemonContext, topics: MqttTopics, connection: MqttConnection, metrics: MqttMetrics
 ) -> None:
     rebalances = _Rebalances(topics)
     async with bridge_member(context, "mqtt-retained") as consumer:
         consumer.subscribe([context.topics.outputs[name] for name in RETAINED], listener=rebalances)
         await first_of(
-            "mqtt", _read(context, consumer, rebalances), _send(connection, rebalances, waiting)
+            "mqtt", _read(context, consumer, rebalances), _send(connection, rebalances, metrics)
         )
 
 
@@ -137,12 +139,24 @@ async def _read(
         await asyncio.sleep(0)
 
 
-async def _send(connection: MqttConnection, rebalances: _Rebalances, waiting: Gauge) -> None:
-    """Nothing goes out before the present is reached, or an old state would replace a newer."""
+async def _send(connection: MqttConnection, rebalances: _Rebalances, metrics: MqttMetrics) -> None:
+    """Nothing goes out before the present is reached, or an old state would replace a newer.
+
+    What the broker refuses is offered again on the same connection, so that calls go on.
+    """
+    retry = Retry("mqtt", MQTT, "MQTT takes no prices or statuses. Calls go on")
     while True:
         began, pending = time.monotonic(), rebalances.pending
         if pending.is_current:
             for source, messages in pending.next(int(PER_SECOND * _TICK_SECONDS)).items():
-                await connection.send(source, messages, retain=True)
-        waiting.set(len(pending))
+                while pending is rebalances.pending and (
+                    why := await connection.send(source, messages)
+                ):
+                    connection.refusal = f"prices and statuses wait: {why}"
+                    metrics.failures.inc()
+                    metrics.waiting.set(len(pending) + len(messages))
+                    retry.failed(MqttError(why))
+                    await retry.wait()
+                connection.refusal = ""
+        metrics.waiting.set(len(pending))
         await asyncio.sleep(max(began + _TICK_SECONDS - time.monotonic(), 0))

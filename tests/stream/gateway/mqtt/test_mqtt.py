@@ -19,19 +19,12 @@ from stream.gateway.mqtt.connection import client_options
 from stream.gateway.mqtt.topics import MqttTopics, level
 from stream.settings import Settings
 from tests.deploy.books import AWKWARD, cash, debts, future, months_later
-from tests.deploy.servers import Mosquitto, get, scraped, until_equal
+from tests.deploy.servers import get, scraped, until_equal
 from tests.rig import QUICK, ROOT, Broker, Daemon, Site, until
 from tests.simulated import simulated_week
 from tests.support import of, states
 
 PASSWORD = "a-password-for-the-test"
-
-
-@pytest.fixture
-def mosquitto(tmp_path):
-    server = Mosquitto(tmp_path / "mosquitto")
-    yield server
-    server.kill()
 
 
 def named(first, last):
@@ -230,6 +223,46 @@ async def test_tls_and_passwords_are_checked_and_a_refused_call_is_not_lost(site
         mosquitto.process.send_signal(signal.SIGHUP)
         await hears_every_call(site, heard, 5)
     assert not any(PASSWORD in daemon.output() for daemon in site.daemons)
+
+
+async def test_a_broker_with_every_limit_gets_the_calls_and_the_log_names_the_limits(
+    site, mosquitto
+):
+    await mosquitto.start(
+        "retain_available false\nmax_qos 0\nmax_packet_size 2000\nmax_inflight_messages 1"
+    )
+    async with (
+        mosquitto.subscriber(f"{site.prefix}/calls/+") as heard,
+        mosquitto.subscriber(f"{site.prefix}/prices/+") as prices,
+    ):
+        daemon = site.start(mqtt=mosquitto.address)
+        await site.send([*future(), *debts(named(0, 200))])
+        await hears_every_call(site, heard, 200)
+        await until(lambda: prices)
+    assert len(daemon.logs("MQTT is limited")) == 3
+    assert not daemon.logs("MQTT is out")
+
+
+async def test_refused_prices_hold_back_no_call_and_are_sent_once_allowed(site, mosquitto):
+    acl = mosquitto.directory / "acl"
+    acl.write_text(f"topic readwrite {site.prefix}/calls/#\ntopic write {site.prefix}/alerts/#\n")
+    await mosquitto.start(f"acl_file {acl}")
+    async with mosquitto.subscriber(f"{site.prefix}/calls/+") as heard:
+        daemon = site.start(mqtt=mosquitto.address)
+        await site.send(future())
+        (first, *_) = await until(lambda: daemon.logs("MQTT takes no prices"))
+        assert "Not authorized" in first["error"]
+        await site.send(debts(named(0, 5)))
+        await hears_every_call(site, heard, 5)
+    acl.write_text("topic readwrite #\n")
+    mosquitto.process.send_signal(signal.SIGHUP)
+
+    async def retained():
+        return len(await mosquitto.retained(f"{site.prefix}/#"))
+
+    await until(lambda: "Reloading config" in (mosquitto.directory / "log").read_text())
+    await until_equal(retained, 6)
+    assert not daemon.logs("MQTT is out")
 
 
 async def test_metrics_and_mqtt_go_on_after_kafka_restarts(tmp_path, mosquitto):
