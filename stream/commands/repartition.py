@@ -18,5 +18,7 @@ def command(
 
     settings = configure(config, overrides, kafka=kafka, prefix=prefix).settings
     advice = "Nothing is lost. Run the same command again to complete it"
-    accounts = run_once(settings, lambda k, topics: repartition(k, topics, partitions), advice)
+    accounts = run_once(
+        settings, lambda k, topics: repartition(k, topics, partitions), advice, "repartition"
+    )
     print(f"{accounts:,} accounts are now sharded over {partitions} partitions.")

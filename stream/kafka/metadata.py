@@ -44,8 +44,12 @@ class BrokerInfo:
     host: str
     port: int
 
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
     def __str__(self) -> str:
-        return f"broker {self.id} at {self.host}:{self.port}"
+        return f"broker {self.id} at {self.address}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,7 +50,7 @@ async def topic_findings(kafka: Kafka, admin: AIOKafkaAdminClient, topics: Topic
         if configs.get(name):
             faults += _durability(configs[name], copies)
             faults += _keeping(configs[name], name, topics, kafka.settings.accept_input_loss)
-            faults += size_faults(configs[name], name, topics)
+            faults += _size(configs[name], name, topics)
         elif name in configs:
             faults.append(("warning", "the settings cannot be read", "Grant DescribeConfigs"))
         for fault in faults:
@@ -72,7 +72,10 @@ def _copies(copies: int, wanted: int) -> Iterator[_Fault]:
 
 def _durability(config: dict[str, str], copies: int) -> Iterator[_Fault]:
     fitting = fitting_in_sync(copies)
-    in_sync, fix = int(config.get("min.insync.replicas", fitting)), f"Set it to {fitting}"
+    in_sync, fix = (
+        int(config.get("min.insync.replicas", fitting)),
+        f"Set min.insync.replicas={fitting}",
+    )
     stated = f"min.insync.replicas is {in_sync} with a replication factor of {copies}"
     if in_sync < fitting:
         yield "error", f"{stated}, so a commit can be lost with one broker", fix
@@ -86,7 +89,7 @@ def _durability(config: dict[str, str], copies: int) -> Iterator[_Fault]:
         )
 
 
-def size_faults(config: dict[str, str], name: str, topics: Topics) -> Iterator[_Fault]:
+def _size(config: dict[str, str], name: str, topics: Topics) -> Iterator[_Fault]:
     is_written = name == topics.backoffice or name not in topics.inputs
     if is_written and (most := int(config.get("max.message.bytes", BATCH_BYTES))) < BATCH_BYTES:
         yield (
@@ -117,6 +120,13 @@ def _keeping(
             )
         if "delete" in policies:
             yield from _retention(config, "error", "Tazmin")
+        if config.get("message.timestamp.type") == "CreateTime":
+            yield (
+                "warning",
+                "records bear their producers' clocks, so retention goes by those, and "
+                "`future_time` by when Tazmin reads a record",
+                "Set message.timestamp.type=LogAppendTime",
+            )
     else:
         keyless = [topics.outputs[output] for output in TOPICS if TOPICS[output][1] is None]
         if "compact" in policies and name in keyless:

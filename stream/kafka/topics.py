@@ -8,12 +8,14 @@ from aiokafka.errors import (
     InvalidReplicationFactorError,
     KafkaError,
     TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
     for_code,
 )
 
 from schemas.messages import TOPICS
 from schemas.refusal import SetupError
 from stream.kafka.clients import Kafka
+from stream.kafka.metadata import read_cluster
 from stream.kafka.replication import Replication, fitting_in_sync, read_replication
 from stream.logs import log
 from stream.retry import StartOver
@@ -28,6 +30,8 @@ _SEGMENTS = {"segment.bytes": str(64 * 2**20), "segment.ms": str(DAY_MS)}
 KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _OWN = KEPT | _SEGMENTS
 _MONTH = KEPT | {"retention.ms": str(MONTH_MS)}
+# The market judges an event's time by its record's, so that must not come from the producer.
+_INPUT = _MONTH | {"message.timestamp.type": "LogAppendTime"}
 _COMPACTED = _SEGMENTS | {
     "cleanup.policy": "compact",
     "segment.ms": "600000",  # the open segment is never compacted
@@ -86,17 +90,25 @@ async def create_missing(kafka: Kafka, topics: Topics) -> dict[str, int]:
             answer = await kafka.with_timeout(admin.create_topics(new))
             _check_created(answer.topic_errors, replication)
         async with asyncio.timeout(kafka.timeout):
-            while not counts.keys() >= set(topics.all):
+            while missing := [topic for topic in topics.all if topic not in counts]:
+                await _check_visible(kafka, admin, missing)
                 await asyncio.sleep(0.05)
                 counts = await partition_counts(kafka, admin)
     return counts
+
+
+async def _check_visible(kafka: Kafka, admin: AIOKafkaAdminClient, names: list[str]) -> None:
+    """Without the right Describe a topic looks missing, although it has been created."""
+    found = (await read_cluster(kafka, admin, names)).topics
+    if hidden := [name for name in found if found[name].error is TopicAuthorizationFailedError]:
+        raise TopicAuthorizationFailedError(", ".join(hidden))
 
 
 def new_topics(settings: Settings, topics: Topics, replication: Replication) -> list[NewTopic]:
     """Those that are missing. Nothing that keeps data safe is left to the brokers' defaults."""
     existing = {n: len(t.partitions) for n, t in replication.cluster.topics.items() if not t.error}
     ledgers = existing.get(topics.journal) or settings.partitions or DEFAULT_PARTITIONS
-    wanted = dict.fromkeys(topics.inputs, (1, _MONTH))
+    wanted = dict.fromkeys(topics.inputs, (1, _INPUT))
     wanted |= {topics.journal: (ledgers, _OWN), topics.ledger_state: (ledgers, _OWN)}
     wanted[topics.market_state] = (1, _OWN)
     for name, topic in topics.outputs.items():

@@ -3,10 +3,16 @@
 import json
 import signal
 
+import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
+from schemas.refusal import SetupError
+from stream.kafka.metadata import topic_configs
 from stream.kafka.ranges import span_of
+from stream.kafka.repartitioning import repartition
+from stream.kafka.topics import KEPT, create_missing
 from tests.rig import until
 from tests.simulated import simulated_week
 from tests.support import facts, of, run, states, tazmin
@@ -149,6 +155,43 @@ async def test_a_changed_partition_count_is_refused_until_repartition(site):
     messages, expected = await site.messages(), run(WEEK)
     assert facts(messages) == facts(expected)
     assert states(messages) == states(expected)
+
+
+async def test_a_member_with_no_partition_stops_repartition(site):
+    await create_missing(site.kafka, site.topics)
+    group = site.topics.group("ledger")
+    async with site.kafka.consumer(group_id=group) as standby, site.kafka.admin() as admin:
+
+        async def has_joined():
+            (answer,) = await admin.describe_consumer_groups([group])
+            return answer.to_object()["groups"][0]["state"] == "Stable"
+
+        standby.subscribe([f"{site.prefix}.nothing"])
+        await until(has_joined)
+        assert not standby.assignment()
+        with pytest.raises(SetupError, match="ledger role, or stands by for it"):
+            await repartition(site.kafka, site.topics, 6)
+
+
+async def test_a_repartition_that_cannot_be_done_grows_no_topic(site):
+    async def is_refused(words):
+        with pytest.raises(SetupError, match=words):
+            await repartition(site.kafka, site.topics, 6)
+        assert len(await site.partitions([site.topics.journal, site.topics.ledger_state])) == 8
+
+    async def has_limit():
+        configs = await topic_configs(site.kafka, admin, [state])
+        return configs[state]["max.message.bytes"] == "500"
+
+    await run_until_idle(site, WEEK[:100])
+    state = site.topics.market_state
+    async with site.kafka.admin() as admin:
+        small = KEPT | {"max.message.bytes": "500"}
+        await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, state, small)])
+        await until(has_limit)
+    await is_refused(f"{state} would refuse a batch")
+    await delete_before(site, site.topics.ledger_state, 1)
+    await is_refused("is damaged")
 
 
 async def test_a_partitions_setting_that_differs_from_the_state_is_refused(site):
