@@ -3,7 +3,7 @@
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from deploy.grafana.panels import EXACT, above, board, chart, figure
-from deploy.grafana.queries import book, counted, metric, per_second
+from deploy.grafana.queries import book, counted, gained, metric, per_second
 
 
 def _stopped_feeds() -> str:
@@ -19,7 +19,7 @@ def feeds() -> Dashboard:
     def age(*matchers: str, by: str = "") -> str:
         return f"time() - {book('feed_snapshot_timestamp_seconds', *matchers, by=by)}"
 
-    failures = f"increase({metric('feed_failures_total')}[10m])"
+    failures = gained("feed_failures_total", over="10m")
     red = above((1, "red"))
     return board(
         "Feeds",

@@ -12,7 +12,7 @@ from deploy.grafana.panels import (
     figure,
     listing,
 )
-from deploy.grafana.queries import book, metric, per_second, quantile
+from deploy.grafana.queries import book, gained, metric, per_second, quantile
 
 
 def pipeline() -> Dashboard:
@@ -24,12 +24,12 @@ def pipeline() -> Dashboard:
         return f"{join} by (worker) ({metric(name, chosen)})"
 
     def increase(name: str) -> str:
-        return f"round(sum by (worker) (increase({metric(name, chosen)}[$__range])))"
+        return f"round(sum by (worker) ({gained(name, chosen)}))"
 
     chosen, latency = 'worker=~"$worker"', "event_to_call_seconds"
     ready = f"min by (instance) ({metric('component_ready')})"
     ready += f" or count by (instance) ({metric('feed_series')})"  # a feed is always ready
-    recent_bugs = f"increase({metric('bugs_total')}[10m])"
+    recent_bugs = gained("bugs_total", over="10m")
     return board(
         "Pipeline",
         "Is the engine running, and is it keeping up?",

@@ -13,8 +13,22 @@ def book(name: str, *matchers: str, by: str = "") -> str:
     return f"max by ({by}) ({metric(name, *matchers)})" if by else f"max({metric(name, *matchers)})"
 
 
+def gained(name: str, *matchers: str, over: str = "$__range") -> str:
+    """What each process's counter has gained.
+
+    `increase` misses what was counted before a process's first scrape, and a plain difference
+    misses what came before a restart. So this is the larger of the two.
+    """
+    counter = metric(name, *matchers)
+    now = f"last_over_time({counter}[{over}])"
+    restarted = f"changes({metric('process_start_time_seconds')}[{over}]) > 0"
+    before = f"last_over_time({counter}[1h] offset {over}) unless on (instance) {restarted}"
+    difference = f"({now} - ({before}) >= 0 or {now} + 0)"
+    return f"increase({counter}[{over}]) > {difference} or {difference}"
+
+
 def counted(name: str, by: str, *matchers: str, over: str = "$__range") -> str:
-    return f"round(max by ({by}) (increase({metric(name, *matchers)}[{over}])))"
+    return f"round(max by ({by}) ({gained(name, *matchers, over=over)}))"
 
 
 def per_second(name: str, by: str) -> str:

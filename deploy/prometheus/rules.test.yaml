@@ -52,7 +52,7 @@ tests:
   - name: a failover is quiet, and a market that nobody takes over is not
     interval: 1m
     input_series:
-      - &up {series: 'up{job="tazmin",instance="a"}', values: 1x20}
+      - &up {series: 'up{job="tazmin",instance="a"}', values: 1x40}
       - {series: 'tazmin_input_records_total{job="tazmin",instance="a"}', values: 0x20}
       - {series: 'tazmin_worker_running{job="tazmin",instance="a",worker="market"}', values: 1 0x19}
       - series: 'tazmin_worker_running{job="tazmin",instance="b",worker="market"}'
@@ -234,3 +234,274 @@ tests:
         exp_samples:
           - {labels: '{alertname="TazminDown"}', value: 1}
           - {labels: '{alertname="TazminProcessDown"}', value: 1}
+
+  - name: a counter that is first scraped above 0 fires, and then clears
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_alerts_total{job="tazmin",instance="a",kind="input_lost"}', values: 1x20}
+      - {series: 'tazmin_rejects_total{job="tazmin",instance="a",reason="conflict"}', values: 1x20}
+      - {series: 'tazmin_bugs_total{job="tazmin",instance="a",component="market"}', values: 1x20}
+      - series: 'tazmin_mqtt_too_large_messages_total{job="tazmin",instance="a",topic="calls"}'
+        values: 1x20
+      - series: 'tazmin_worker_failures_total{job="tazmin",instance="a",worker="market"}'
+        values: 4x20
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 1m
+        exp_samples:
+          - {labels: '{alertname="TazminFiguresInDoubt"}', value: 1}
+          - {labels: '{alertname="TazminInputRefused"}', value: 1}
+          - {labels: '{alertname="TazminBugHit"}', value: 1}
+          - {labels: '{alertname="TazminMqttLeftOut"}', value: 1}
+          - {labels: '{alertname="TazminWorkerFailing",worker="market"}', value: 1}
+      - {expr: *firing, eval_time: 15m}
+
+  - name: a counter that is as high again after a restart fires, and then clears
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_alerts_total{job="tazmin",instance="a",kind="input_lost"}', values: 1x40}
+      - {series: 'tazmin_rejects_total{job="tazmin",instance="a",reason="conflict"}', values: 1x40}
+      - {series: 'tazmin_bugs_total{job="tazmin",instance="a",component="market"}', values: 1x40}
+      - series: 'tazmin_mqtt_too_large_messages_total{job="tazmin",instance="a",topic="calls"}'
+        values: 1x40
+      - series: 'tazmin_worker_failures_total{job="tazmin",instance="a",worker="market"}'
+        values: 4x40
+      - series: 'tazmin_process_start_time_seconds{job="tazmin",instance="a"}'
+        values: 0x19 1190x20
+    promql_expr_test:
+      - {expr: *firing, eval_time: 19m}
+      - expr: *firing
+        eval_time: 21m
+        exp_samples:
+          - {labels: '{alertname="TazminFiguresInDoubt"}', value: 1}
+          - {labels: '{alertname="TazminInputRefused"}', value: 1}
+          - {labels: '{alertname="TazminBugHit"}', value: 1}
+          - {labels: '{alertname="TazminMqttLeftOut"}', value: 1}
+          - {labels: '{alertname="TazminWorkerFailing",worker="market"}', value: 1}
+      - {expr: *firing, eval_time: 35m}
+
+  - name: a step in a long gap between scrapes fires
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'tazmin_alerts_total{job="tazmin",instance="a",kind="input_lost"}'
+        values: 0x4 _x15 1x20
+      - series: 'tazmin_rejects_total{job="tazmin",instance="a",reason="conflict"}'
+        values: 0x4 _x15 1x20
+      - series: 'tazmin_bugs_total{job="tazmin",instance="a",component="market"}'
+        values: 0x4 _x15 1x20
+      - series: 'tazmin_mqtt_too_large_messages_total{job="tazmin",instance="a",topic="calls"}'
+        values: 0x4 _x15 1x20
+      - series: 'tazmin_worker_failures_total{job="tazmin",instance="a",worker="market"}'
+        values: 0x4 _x15 4x20
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 21m
+        exp_samples:
+          - {labels: '{alertname="TazminFiguresInDoubt"}', value: 1}
+          - {labels: '{alertname="TazminInputRefused"}', value: 1}
+          - {labels: '{alertname="TazminBugHit"}', value: 1}
+          - {labels: '{alertname="TazminMqttLeftOut"}', value: 1}
+          - {labels: '{alertname="TazminWorkerFailing",worker="market"}', value: 1}
+      - {expr: *firing, eval_time: 35m}
+
+  - name: a step just before a restart still fires after it
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'tazmin_alerts_total{job="tazmin",instance="a",kind="input_lost"}'
+        values: 0x11 1 0x9
+      - series: 'tazmin_rejects_total{job="tazmin",instance="a",reason="conflict"}'
+        values: 0x11 1 0x9
+      - series: 'tazmin_bugs_total{job="tazmin",instance="a",component="market"}'
+        values: 0x11 1 0x9
+      - series: 'tazmin_mqtt_too_large_messages_total{job="tazmin",instance="a",topic="calls"}'
+        values: 0x11 1 0x9
+      - series: 'tazmin_worker_failures_total{job="tazmin",instance="a",worker="market"}'
+        values: 0x11 4 0x9
+      - {series: 'tazmin_process_start_time_seconds{job="tazmin",instance="a"}', values: 0x12 770x9}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="TazminFiguresInDoubt"}', value: 1}
+          - {labels: '{alertname="TazminInputRefused"}', value: 1}
+          - {labels: '{alertname="TazminBugHit"}', value: 1}
+          - {labels: '{alertname="TazminMqttLeftOut"}', value: 1}
+          - {labels: '{alertname="TazminWorkerFailing",worker="market"}', value: 1}
+
+  - name: a restart or a gap does not bring back old counts
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'tazmin_bugs_total{job="tazmin",instance="a",component="market"}'
+        values: 1x14 0x25
+      - series: 'tazmin_process_start_time_seconds{job="tazmin",instance="a"}'
+        values: 0x14 890x25
+      - series: 'tazmin_rejects_total{job="tazmin",instance="b",reason="conflict"}'
+        values: 1x11 _x15 1x12
+    promql_expr_test:
+      - {expr: *firing, eval_time: 16m}
+      - {expr: *firing, eval_time: 28m}
+
+  - name: what was sent before any gateway started fires while it is recent
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'tazmin_alerts_total{job="tazmin",instance="a",kind="input_lost"}'
+        values: _x5 0x15
+      - series: 'tazmin_last_alert_timestamp_seconds{job="tazmin",instance="a",kind="input_lost"}'
+        values: _x5 200x15
+      - series: 'tazmin_last_reject_timestamp_seconds{job="tazmin",instance="a",reason="conflict"}'
+        values: _x5 200x15
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="TazminFiguresInDoubt"}', value: 1}
+          - {labels: '{alertname="TazminInputRefused"}', value: 1}
+      - {expr: *firing, eval_time: 15m}
+
+  - name: a process that restarts between scrapes again and again is noticed
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'tazmin_process_start_time_seconds{job="tazmin",instance="a"}'
+        values: 0 50 50 170 170 290x15
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m}
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="TazminRestarting"}', value: 1}
+      - {expr: *firing, eval_time: 20m}
+
+  - name: a worker that has never committed can stall
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_lag_records{job="tazmin",instance="a",worker="market"}', values: 5x9}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples:
+          - {labels: '{alertname="TazminStalled",worker="market"}', value: 1}
+
+  - name: late calls from before the first scrape are noticed
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_process_start_time_seconds{job="tazmin",instance="a"}', values: 0x20}
+      - series: 'tazmin_event_to_call_seconds_bucket{job="tazmin",instance="a",le="10"}'
+        values: 0x20
+      - series: 'tazmin_event_to_call_seconds_bucket{job="tazmin",instance="a",le="30"}'
+        values: 9x20
+      - series: 'tazmin_event_to_call_seconds_bucket{job="tazmin",instance="a",le="+Inf"}'
+        values: 9x20
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples:
+          - {labels: '{alertname="TazminCallsLate"}', value: 1}
+      - {expr: *firing, eval_time: 8m}
+
+  - name: failures that go on are noticed whatever the count was at first, and through a restart
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_mqtt_failures_total{job="tazmin",instance="a"}', values: 50+7x5 7+7x9}
+      - series: 'tazmin_feed_failures_total{job="tazmin",instance="a",exchange="TSE",cause="forbidden"}'
+        values: 50+1x5 1+1x9
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{alertname="TazminMqttFailing"}', value: 1}
+          - {labels: '{alertname="TazminFeedFailing"}', value: 1}
+
+  - name: daemons that discovery drops are down, though a feed answers
+    interval: 1m
+    input_series:
+      - {series: 'up{job="tazmin",instance="a"}', values: 1x4 stale}
+      - {series: 'tazmin_input_records_total{job="tazmin",instance="a"}', values: 0x4 stale}
+      - series: 'tazmin_worker_running{job="tazmin",instance="a",worker="market"}'
+        values: 1x4 stale
+      - {series: 'up{job="tazmin",instance="f"}', values: 1x20}
+      - {series: 'tazmin_feed_series{job="tazmin",instance="f",exchange="TSE"}', values: 9x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m}
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="TazminDown"}', value: 1}
+
+  - name: a feed that discovery drops is missed
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'tazmin_feed_market_open{job="tazmin",instance="f",exchange="TSE"}'
+        values: 0x4 stale
+    promql_expr_test:
+      - {expr: *firing, eval_time: 8m}
+      - expr: *firing
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{alertname="TazminFeedGone"}', value: 1}
+
+  - name: the ledger and MQTT that went with the last gateway are missed
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_input_records_total{job="tazmin",instance="a"}', values: 0x9}
+      - {series: 'tazmin_worker_running{job="tazmin",instance="a",worker="market"}', values: 1x9}
+      - {series: 'tazmin_ledger_partitions{job="tazmin",instance="b"}', values: 1x2 stale}
+      - series: 'tazmin_worker_running{job="tazmin",instance="b",worker="ledger-0"}'
+        values: 1x2 stale
+      - {series: 'tazmin_mqtt_connected{job="tazmin",instance="b"}', values: 1x2 stale}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 2m}
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="TazminLedgerStopped"}', value: 1}
+          - {labels: '{alertname="TazminMqttDown"}', value: 1}
+
+  - name: a gateway that is restarted without MQTT raises nothing
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'tazmin_input_records_total{job="tazmin",instance="a"}', values: 0x9}
+      - {series: 'tazmin_worker_running{job="tazmin",instance="a",worker="market"}', values: 1x9}
+      - {series: 'tazmin_ledger_partitions{job="tazmin",instance="a"}', values: 1x9}
+      - {series: 'tazmin_worker_running{job="tazmin",instance="a",worker="ledger-0"}', values: 1x9}
+      - {series: 'tazmin_mqtt_connected{job="tazmin",instance="a"}', values: 1x2 stale}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 8m}
+
+  - name: work that is handed to a standby raises nothing
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'up{job="tazmin",instance="b"}', values: 1x9}
+      - {series: 'tazmin_input_records_total{job="tazmin",instance="a"}', values: 0+900x4 stale}
+      - series: 'tazmin_worker_running{job="tazmin",instance="a",worker="market"}'
+        values: 1x4 stale
+      - series: 'tazmin_lag_records{job="tazmin",instance="a",worker="market"}'
+        values: 900x4 stale
+      - series: 'tazmin_commit_duration_seconds_count{job="tazmin",instance="a",worker="market"}'
+        values: 0+200x4 stale
+      - {series: 'tazmin_input_records_total{job="tazmin",instance="b"}', values: 0x4 900+900x4}
+      - series: 'tazmin_component_ready{job="tazmin",instance="b",component="market"}'
+        values: 1x9
+      - series: 'tazmin_worker_running{job="tazmin",instance="b",worker="market"}'
+        values: 0x4 1x4
+      - {series: 'tazmin_lag_records{job="tazmin",instance="b",worker="market"}', values: _x5 900x4}
+      - series: 'tazmin_commit_duration_seconds_count{job="tazmin",instance="b",worker="market"}'
+        values: _x5 90+200x4
+    promql_expr_test:
+      - {expr: *firing, eval_time: 5m}
+      - {expr: *firing, eval_time: 6m}
+      - {expr: *firing, eval_time: 7m}
+      - {expr: *firing, eval_time: 9m}

@@ -180,3 +180,10 @@ async def until_equal(actual, expected, timeout=60):
         await until(is_equal, timeout)
     except TimeoutError:
         raise AssertionError(f"{last!r} is not {expected!r}") from None
+
+
+def passes(*command):
+    """Returns what the validator printed."""
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr

@@ -1,7 +1,6 @@
 """The deployment files, before the validators that need no Docker engine and no cluster."""
 
 import re
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 import yaml
 
 from stream.settings import Settings
-from tests.deploy.servers import DEPLOY
+from tests.deploy.servers import DEPLOY, passes
 from tests.rig import ROOT
 from tests.support import tazmin
 
@@ -23,26 +22,6 @@ RESOURCES = [
     for name in [*KUSTOMIZATION["resources"], "feeds.yaml"]
     for resource in yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
 ]
-
-
-def passes(*command):
-    """Returns what the validator printed."""
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout + result.stderr
-
-
-def test_promtool_accepts_the_configuration_and_the_rules():
-    passes("promtool", "check", "config", "--syntax-only", DEPLOY / "prometheus/prometheus.yaml")
-    assert "SUCCESS" in passes("promtool", "check", "rules", DEPLOY / "prometheus/rules.yaml")
-
-
-def test_every_alerting_rule_fires_in_a_promtool_test_and_is_in_the_manual():
-    tests = DEPLOY / "prometheus/rules.test.yaml"
-    assert "SUCCESS" in passes("promtool", "test", "rules", tests)
-    rules = set(re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/rules.yaml").read_text()))
-    assert rules == set(re.findall(r'alertname="(\w+)"', tests.read_text()))
-    assert rules == set(re.findall(r"`(Tazmin\w+)`", (ROOT / "docs/monitoring.md").read_text()))
 
 
 def test_hadolint_finds_nothing_in_the_dockerfile():
