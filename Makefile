@@ -26,9 +26,10 @@ services:
 	deploy/local-kafka install
 	deploy/install-packages --for mosquitto=mosquitto promtool=prometheus openssl=openssl \
 		systemd-analyze=systemd gcc=gcc git=git chromium=chromium
+	deploy/install-checkers
 
-chaos: .venv/.dev  ## Over 100 seeded faults; SEED=n picks others
-	$(BIN)/python -m tests.chaos --seed $(or $(SEED),1)
+chaos: .venv/.dev  ## Seeded faults on three brokers; SEED=n picks others, FAULTS=n how many
+	$(BIN)/python -m tests.chaos --seed $(or $(SEED),1) $(if $(FAULTS),--faults $(FAULTS))
 
 fuzz: .venv/.dev  ## Ten minutes of atheris on the parser
 	$(BIN)/python $(PIP) atheris
@@ -53,7 +54,7 @@ lock:  ## Pin today's newest dependencies
 		--no-annotate --extra dev --extra bench pyproject.toml -o constraints.txt
 
 clean:
-	rm -rf .venv .venv-bench node_modules build dist *.egg-info
+	rm -rf .venv .venv-bench .venv-tools node_modules build dist *.egg-info
 
 .venv/bin/python .venv-bench/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tazmin needs Python 3.11 or later: make PYTHON=...")'

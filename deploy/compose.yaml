@@ -2,7 +2,7 @@
 #   export TAZMIN_HTTP_TOKEN=$(openssl rand -hex 16) GRAFANA_PASSWORD=$(openssl rand -hex 8)
 #   docker compose -f deploy/compose.yaml up --build
 # With the exchanges' feeds in place of the simulated one:
-#   docker compose -f deploy/compose.yaml up --build feed-tse feed-ime grafana
+#   docker compose -f deploy/compose.yaml up --build feed-tse feed-ime standby grafana
 name: tazmin
 
 x-tazmin: &tazmin
@@ -50,10 +50,10 @@ services:
       - ./mosquitto/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
       - mosquitto:/mosquitto/data
 
-  tazmin:
+  tazmin: &daemon
     <<: *tazmin
     restart: unless-stopped
-    stop_grace_period: 30s
+    stop_grace_period: 45s # handing over may take 20
     environment:
       TAZMIN_KAFKA: kafka:19092
       TAZMIN_MQTT: mosquitto:1883
@@ -62,6 +62,11 @@ services:
     depends_on:
       kafka: {condition: service_healthy}
       mosquitto: {condition: service_started}
+
+  # It shares the ledgers, and takes the rest over when `tazmin` stops.
+  standby:
+    <<: *daemon
+    ports: ["127.0.0.1:9474:9464"]
 
   # The demo's simulated day, once. At 20 times real speed it takes about 25 minutes.
   feed:

@@ -6,6 +6,10 @@ metadata:
   labels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: gateway}
 spec:
   replicas: 2
+  minReadySeconds: 10
+  strategy: # a new pod is ready before an old one is stopped
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: gateway}
   template:
@@ -14,7 +18,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false # their variables would start with TAZMIN_ too
-      terminationGracePeriodSeconds: 30
+      terminationGracePeriodSeconds: 45
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
@@ -33,6 +37,9 @@ spec:
             - secretRef: {name: tazmin}
           ports:
             - {name: http, containerPort: 9464}
+          lifecycle:
+            preStop:
+              sleep: {seconds: 5} # until the Service sends it no more requests
           readinessProbe:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 5

@@ -8,6 +8,7 @@ resources:
   - ledger.yaml
   - gateway.yaml
   - services.yaml
+  - budgets.yaml
   # - feeds.yaml # polls TSETMC and IME
 images:
   - name: tazmin

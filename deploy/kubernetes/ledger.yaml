@@ -1,4 +1,4 @@
-# They share the journal's partitions (4 unless set). Any more than that stand by.
+# They share the journal's partitions (4 unless set), and stand by for each other's.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -6,6 +6,10 @@ metadata:
   labels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: ledger}
 spec:
   replicas: 2
+  minReadySeconds: 10
+  strategy: # a new pod is ready before an old one is stopped
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: ledger}
   template:
@@ -14,7 +18,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false # their variables would start with TAZMIN_ too
-      terminationGracePeriodSeconds: 30
+      terminationGracePeriodSeconds: 45 # handing over may take 20
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}

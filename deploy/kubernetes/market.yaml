@@ -1,4 +1,4 @@
-# One is active, and the other stands by.
+# One is active, and the other follows its state, to take over at once.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -6,6 +6,10 @@ metadata:
   labels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: market}
 spec:
   replicas: 2
+  minReadySeconds: 10
+  strategy: # a new pod is ready before an old one is stopped
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {app.kubernetes.io/name: tazmin, app.kubernetes.io/component: market}
   template:
@@ -14,7 +18,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false # their variables would start with TAZMIN_ too
-      terminationGracePeriodSeconds: 30
+      terminationGracePeriodSeconds: 45 # handing over may take 20
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}

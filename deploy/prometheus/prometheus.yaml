@@ -11,6 +11,6 @@ scrape_configs:
     authorization:
       credentials_file: /run/secrets/http_token # without it, no metric names an account
     static_configs:
-      - targets: ["tazmin:9464"]
+      - targets: ["tazmin:9464", "standby:9464"]
     dns_sd_configs: # the exchanges' feeds, if they run
       - {names: [live-feeds], type: A, port: 9464}
