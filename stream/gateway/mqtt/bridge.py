@@ -7,6 +7,8 @@ groups, so the engine does not notice, and a gateway that can reach the broker t
 import re
 from typing import Final
 
+from aiomqtt import MqttError
+
 from stream.gateway.mqtt.connection import MqttConnection, client_options
 from stream.gateway.mqtt.facts import forward_facts
 from stream.gateway.mqtt.metrics import MqttMetrics
@@ -49,7 +51,8 @@ class MqttBridge:
                     await self._serve(connection, metrics)
             except Exception as error:
                 metrics.failures.inc()
-                self._outage = f"calls wait in Kafka: {error}"
+                why = error if isinstance(error, MqttError) else "the log says why"
+                self._outage = f"calls wait in Kafka: {why}"
                 self._is_up_news |= retry.failed(error)
             finally:
                 metrics.connected.set(0)
