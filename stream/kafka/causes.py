@@ -155,11 +155,13 @@ async def _too_large(kafka: Kafka, used: list[Right]) -> str:
     )
 
 
-async def _from_survey(kafka: Kafka, cause: BaseException, used: list[Right]) -> Exception:
+async def _from_survey(kafka: Kafka, cause: BaseException, used: list[Right]) -> Exception | None:
     found = await survey(kafka, used)
     # A single broker that refuses may be one that is still starting, or is being changed.
     if found.view is None and all(isinstance(e, _LOGIN_REFUSED) for e in found.failures.values()):
         address, error = next(iter(found.failures.items()))
         return SetupError(f"The Kafka broker at {address} {objection(error, kafka.settings)}")
-    seen = "; ".join(symptoms(kafka, found)) or "every broker answers now, and shows nothing amiss"
-    return StartOver(f"{type(cause).__name__}: {seen}")
+    seen = "; ".join(symptoms(kafka, found))
+    if not seen and not isinstance(cause, TimeoutError):
+        return None  # its own text says more than we can
+    return StartOver(f"{type(cause).__name__}: {seen or 'every broker answers now'}")

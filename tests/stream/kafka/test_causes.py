@@ -150,6 +150,13 @@ async def test_a_timeout_names_the_address_that_is_silent(broker, tmp_path):
     assert f"the broker at {silent} did not answer" in str(better)
 
 
+async def test_on_a_sound_cluster_only_a_bare_timeout_is_reworded(site):
+    reset = ConnectionResetError("by peer")
+    assert await explained(site.kafka, site.topics, reset) is reset
+    better = await explained(site.kafka, site.topics, TimeoutError())
+    assert isinstance(better, StartOver)
+
+
 async def test_with_no_broker_up_a_timeout_still_passes(brokerless):
     better = await explained(brokerless.kafka, brokerless.topics, TimeoutError())
     assert isinstance(better, StartOver)

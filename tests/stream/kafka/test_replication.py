@@ -19,6 +19,7 @@ from tests.simulated import simulated_week
 from tests.support import facts, run, tazmin
 
 CARELESS = """
+auto.create.topics.enable=true
 default.replication.factor=1
 min.insync.replicas=1
 unclean.leader.election.enable=true
@@ -74,6 +75,16 @@ async def until_known(site, names):
         return True
 
     await until(is_known)
+
+
+async def test_looking_at_missing_topics_creates_none(site):
+    async with site.kafka.admin() as admin:
+        await read_cluster(site.kafka, admin, site.topics.all)
+    await explained(site.kafka, site.topics, TimeoutError())
+    assert await findings(site) == []
+    later = f"{site.prefix}.later"  # Kafka would have made the others before this one
+    await create(site, [NewTopic(later, 1, 3)])
+    assert await site.partitions(site.topics.all) == []
 
 
 async def test_topics_that_an_earlier_release_left_unsafe_are_found_and_still_run(site):
