@@ -34,6 +34,7 @@ QUICK = {
     "quiet_clock": False,
     "feed_silent_seconds": 0,
 }
+_WORKER_EVENTS = ("running", "stopped", "starting over")
 
 
 class Broker:
@@ -128,7 +129,8 @@ class Daemon:
 
     def workers(self):
         """Those that it runs now, going by its log."""
-        last = {entry["worker"]: entry["event"] for entry in self.logs() if "worker" in entry}
+        changes = [e for e in self.logs() if any(word in e["event"] for word in _WORKER_EVENTS)]
+        last = {entry["worker"]: entry["event"] for entry in changes if "worker" in entry}
         return {worker for worker, event in last.items() if event == "running"}
 
     def signal(self, number):

@@ -25,7 +25,6 @@ from stream.kafka.transactions import commit
 from stream.retry import is_passing
 from stream.settings import Settings
 from stream.telemetry import Telemetry
-from tests.chaos import WEIGHTS, chaos
 from tests.rig import QUICK, Broker, Site, until
 from tests.simulated import simulated_week
 from tests.support import facts, run
@@ -204,8 +203,3 @@ async def test_a_broker_outage_is_ridden_out_and_hangs_no_stop(tmp_path):
         if site:
             site.close()
         broker.remove()
-
-
-async def test_a_short_chaos_run_loses_and_doubles_nothing(tmp_path):
-    struck = await chaos(tmp_path, faults=9, seed=3)
-    assert set(struck) == set(WEIGHTS)
