@@ -10,6 +10,7 @@ import typer
 from stream.commands import (
     demo,
     desk,
+    doctor,
     explain,
     feed,
     import_,
@@ -28,6 +29,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "demo": demo.command,
     "desk": desk.command,
     "run": run.command,
+    "doctor": doctor.command,
     "replay": replay.command,
     "publish": publish.command,
     "feed": feed.command,

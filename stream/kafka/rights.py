@@ -131,6 +131,11 @@ async def missing_rights(kafka: Kafka, topics: Topics, jobs: Iterable[Job]) -> l
         return [right for right in needed if not await _is_granted(broker, right, seen, ledgers)]
 
 
+def may_read(topic: TopicInfo) -> bool:
+    is_hidden = topic.error is TopicAuthorizationFailedError
+    return not is_hidden and (topic.operations is None or "Read" in topic.operations)
+
+
 def ledger_count(settings: Settings, journal: TopicInfo) -> int:
     return len(journal.partitions) or settings.partitions or DEFAULT_PARTITIONS
 

@@ -1,0 +1,1 @@
+"""`tazmin doctor`: one module for each area that it checks. None of them changes anything."""
