@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Final
 
-from docs.generate import messages, terms
+from docs.generate import messages, rights, terms
 from docs.generate.fields import sections
 from stream.settings import Settings
 
@@ -20,6 +20,7 @@ def tables() -> dict[str, str]:
     return {
         **messages.tables(),
         **terms.tables(),
+        "rights": rights.table_of_rights(),
         "settings": sections(Settings, "Setting"),
     }
 
