@@ -6,12 +6,15 @@ Reason = Literal[
     "empty_record",  #: The record has no value, or nothing but spaces.
     "too_large",  #: The record is past the limit on size or on nesting.
     "invalid_json",  #: The record is not one JSON object in UTF-8.
+    #: The name of one of the record's Kafka headers is not UTF-8. A redrive sends it without them.
+    "invalid_header",
     "unknown_type",  #: No event has this `type`.
     "missing_field",  #: A required field is absent, null or blank.
     "invalid_field",  #: A value cannot be read, or contradicts another field.
     "out_of_range",  #: A value is past its limit.
-    #: The event is timed too far after its Kafka timestamp or the present. Otherwise one mistyped
-    #: year would move the clock and expire every series.
+    #: The event is timed too far after the present. Otherwise one mistyped year would move the
+    #: clock and expire every series. The present is when Kafka took the record, if its topic has
+    #: `message.timestamp.type=LogAppendTime`, and otherwise when Tazmin reads it.
     "future_time",
     #: The event is older than the days for which ids are remembered (the term `key_days`), so
     #: Tazmin cannot tell whether it is a repeat. A statement is too old before the start of the

@@ -1,20 +1,137 @@
 """All that we use of aiokafka's private parts. Its version is pinned, and a test holds each."""
 
+import asyncio
+import random
+from collections.abc import Iterator
 from typing import Any
 
+import aiokafka.client
 from aiokafka import AIOKafkaClient, AIOKafkaProducer
-from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.conn import CloseReason, create_conn
+from aiokafka.consumer import fetcher
+from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
+from aiokafka.record.default_records import _DefaultRecordBatchPy
+from aiokafka.record.memory_records import MemoryRecords, _MemoryRecordsPy
+
+from stream.kafka.merge import UNREADABLE_HEADER
+from stream.kafka.silence import patience, watch_of
+
+_unpack_strictly = fetcher.PartitionRecords._unpack_records
 
 
-def skip_record_copies() -> None:
-    """Copying each record into a ConsumerRecord is half the cost of reading it.
-
-    Without the copy it has the same offset, timestamp, key, value and headers, but no topic or
-    partition. Should aiokafka rename the method, reading is only slower.
-    """
-    PartitionRecords._consumer_record = lambda _self, _partition, record: record
+def patch() -> None:
+    """For the whole process."""
+    # Copying each record into a ConsumerRecord is half the cost of reading it. Without the copy it
+    # has the same offset, timestamp, key, value and headers, but no topic or partition.
+    fetcher.PartitionRecords._consumer_record = lambda _self, _partition, record: record
+    fetcher.PartitionRecords._unpack_records = _unpack
+    fetcher.MemoryRecords = _Fetched
+    aiokafka.client.create_conn = _connect
 
 
 def connections_of(client: Any) -> AIOKafkaClient:
     """Of a producer, a consumer or an admin client, to close them when it will not stop."""
     return client.client if isinstance(client, AIOKafkaProducer) else client._client
+
+
+# Going round a broker that does not answer.
+
+
+class _Connection:
+    def __init__(self, connection: Any) -> None:
+        self.inner = connection
+
+    def is_open(self) -> bool:
+        return bool(self.inner.connected())
+
+    def oldest_request(self) -> object:
+        return self.inner._requests[0] if self.inner._requests else None
+
+    def abandon(self) -> None:
+        self.inner.close(reason=CloseReason.CONNECTION_TIMEOUT)
+
+
+async def _connect(host: str, port: int, on_close: Any = None, **options: Any) -> Any:
+    async def connect() -> _Connection:
+        return _Connection(await create_conn(host, port, **options))
+
+    seconds = patience(options["request_timeout_ms"] / 1000)
+    connection = (await watch_of(f"{host}:{port}").connect(connect, seconds)).inner
+    connection._on_close_cb = on_close  # not for a probe, which belongs to no client
+    return connection
+
+
+class AdminClient(AIOKafkaAdminClient):  # type: ignore[misc]
+    """aiokafka's own asks one broker at random, and fails or waits if that one is down."""
+
+    async def _send_request(self, request: Any, node_id: int | None = None) -> Any:
+        if node_id is None:
+            nodes = [broker.nodeId for broker in self._client.cluster.brokers()]
+            node_id, *others = random.sample(nodes, len(nodes))
+            for other in others:
+                try:
+                    return await self._client.send(other, request)
+                except (NodeNotReadyError, KafkaConnectionError):
+                    continue
+        return await self._client.send(node_id, request)
+
+    async def _send_to_controller(self, request: Any) -> Any:
+        """Under KRaft, each answer names a random broker to pass requests on to the controller."""
+        client = self._client
+        async with asyncio.timeout(self._request_timeout_ms / 1000):
+            while not (node := client.cluster.controller) or not await client.ready(node.nodeId):
+                await asyncio.sleep(0.05)
+                await client.force_metadata_update()
+        return await client.send(node.nodeId, request)
+
+
+# Reading past a header whose name is not UTF-8, which a broker accepts and aiokafka does not.
+
+
+class _Fetched:
+    """One partition's part of an answer, with its bytes kept for a second reading."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        records = MemoryRecords(data)
+        self.has_next, self.next_batch = records.has_next, records.next_batch
+        self.size_in_bytes = records.size_in_bytes
+
+
+def _unpack(self: Any) -> Iterator[Any]:
+    aborted = list(self._aborted_transactions)
+    try:
+        yield from _unpack_strictly(self)
+    except UnicodeDecodeError:
+        failed_at = self.next_fetch_offset
+        self._records = _LenientBatches(self._records.data)
+        self._aborted_transactions, self._aborted_producers = aborted, set()
+        yield from (record for record in _unpack_strictly(self) if record.offset >= failed_at)
+
+
+class _LenientBatches(_MemoryRecordsPy):  # type: ignore[misc]
+    def next_batch(self) -> Any:
+        data, batch = self._next_slice, super().next_batch()
+        return _LenientBatch(data) if data[self.MAGIC_OFFSET] >= 2 else batch
+
+
+class _LenientBatch(_DefaultRecordBatchPy):  # type: ignore[misc]
+    _buffer: bytearray
+
+    def __iter__(self) -> Any:
+        super().__iter__()  # which unpacks a compressed one
+        self._buffer = _LenientBytes(self._buffer)
+        return self
+
+
+class _LenientBytes(bytearray):
+    def __getitem__(self, where: Any) -> Any:
+        found = super().__getitem__(where)
+        return _LenientBytes(found) if isinstance(where, slice) else found
+
+    def decode(self, encoding: str = "utf-8", errors: str = "strict") -> str:
+        try:
+            return super().decode(encoding, errors)
+        except UnicodeDecodeError:
+            return UNREADABLE_HEADER

@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
+from msgspec.structs import replace
 
 from schemas.refusal import SetupError
-from stream.kafka.aiokafka_private import connections_of, skip_record_copies
+from stream.kafka.aiokafka_private import AdminClient, connections_of, patch
+from stream.kafka.silence import patience
 from stream.retry import is_passing
 from stream.settings import Settings
 
@@ -21,21 +23,28 @@ BATCH_BYTES = 900_000
 _CLOSE_SECONDS = 2
 _owned: ContextVar[set[asyncio.Task[Any]] | None] = ContextVar("owned", default=None)
 
-skip_record_copies()
+patch()
 
 
 class Kafka:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.timeout = settings.timeout_seconds
+        addresses = [address.strip() for address in settings.kafka.split(",")]
+        # A client tries the addresses in turn, and all but the last may be silent.
+        self._start_seconds = self.timeout + (len(addresses) - 1) * patience(self.timeout)
         self._common: dict[str, Any] = {
-            "bootstrap_servers": [address.strip() for address in settings.kafka.split(",")],
+            "bootstrap_servers": addresses,
             "client_id": "tazmin",
             "request_timeout_ms": int(self.timeout * 1000),
             "retry_backoff_ms": 20,
             "security_protocol": settings.security_protocol,
-            **_security(settings),
+            **security_options(settings),
         }
+
+    def at(self, address: str) -> "Kafka":
+        """Its clients start from this one broker."""
+        return Kafka(replace(self.settings, kafka=address))
 
     async def with_timeout(self, call: Awaitable[T]) -> T:
         """aiokafka waits for ever on a broker that is down, so every call gets a deadline."""
@@ -43,12 +52,12 @@ class Kafka:
             return await call
 
     def admin(self) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
-        return _started(AIOKafkaAdminClient(**self._common), self.timeout)
+        return _started(AdminClient(**self._common), self._start_seconds)
 
     def producer(self, **options: Any) -> AbstractAsyncContextManager[AIOKafkaProducer]:
         """Starting one with a `transactional_id` fences all earlier ones with that id."""
         defaults = {"enable_idempotence": True, "max_batch_size": BATCH_BYTES}
-        return _started(AIOKafkaProducer(**self._common | defaults | options), self.timeout)
+        return _started(AIOKafkaProducer(**self._common | defaults | options), self._start_seconds)
 
     def consumer(self, **options: Any) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
         """It reads committed data only, commits nothing, and never skips what was deleted."""
@@ -58,7 +67,7 @@ class Kafka:
             "isolation_level": "read_committed",
             "fetch_max_wait_ms": 100,
         }
-        return _started(AIOKafkaConsumer(**self._common | defaults | options), self.timeout)
+        return _started(AIOKafkaConsumer(**self._common | defaults | options), self._start_seconds)
 
     def probe(self) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
         """For true end offsets: any open transaction holds a committed reader's end back."""
@@ -77,7 +86,7 @@ class Kafka:
         )
 
 
-def _security(settings: Settings) -> dict[str, Any]:
+def security_options(settings: Settings) -> dict[str, Any]:
     options: dict[str, Any] = {}
     protocol = settings.security_protocol
     if protocol.startswith("SASL"):

@@ -15,7 +15,7 @@ from aiokafka.errors import (
 )
 from aiokafka.protocol.metadata import MetadataRequest
 
-from stream.kafka.clients import Kafka, _security
+from stream.kafka.clients import Kafka, security_options
 from stream.retry import is_passing
 from stream.settings import Settings, split_address
 
@@ -38,7 +38,7 @@ async def _connect(kafka: Kafka, address: str) -> AIOKafkaConnection:
             client_id="tazmin",
             request_timeout_ms=int(patience(kafka) * 1000),
             security_protocol=kafka.settings.security_protocol,
-            **_security(kafka.settings),
+            **security_options(kafka.settings),
         )
         try:  # a broker that wants a login hangs up only at the first real request
             await opened.send(MetadataRequest([], allow_auto_topic_creation=False))

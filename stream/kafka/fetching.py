@@ -12,14 +12,24 @@ _FRESH_MS = 1_000
 
 
 class InputFetcher:
-    def __init__(self, kafka: Kafka, consumer: AIOKafkaConsumer, queues: list[InputQueue]) -> None:
+    def __init__(
+        self,
+        kafka: Kafka,
+        consumer: AIOKafkaConsumer,
+        probe: AIOKafkaConsumer,
+        queues: list[InputQueue],
+    ) -> None:
         self.queues = queues
         self._kafka = kafka
         self._consumer = consumer
+        self._probe = probe
         self._by_partition = {
             TopicPartition(queue.topic, queue.partition): queue for queue in queues
         }
         self._paused: set[TopicPartition] = set()
+        self._fetches = 0  # that brought records
+        # Ends that are yet to be reached, each with the number of the fetch that it came after.
+        self._ends: dict[TopicPartition, tuple[int, int]] = {}
         consumer.assign(list(self._by_partition))
         for partition, queue in self._by_partition.items():
             consumer.seek(partition, queue.fetched_to)
@@ -29,8 +39,13 @@ class InputFetcher:
 
     def is_drained(self) -> bool:
         """Whether the broker has said so just now, of every partition."""
-        fresh_ms = time.time_ns() // 1_000_000 - _FRESH_MS
-        return all(queue.head is None and queue.drained_ms >= fresh_ms for queue in self.queues)
+        consumer, fresh_ms = self._consumer, time.time_ns() // 1_000_000 - _FRESH_MS
+        return all(
+            queue.head is None
+            and (consumer.last_poll_timestamp(partition) or 0) >= fresh_ms
+            and queue.fetched_to >= consumer.highwater(partition)
+            for partition, queue in self._by_partition.items()
+        )
 
     def has_backlog(self) -> bool:
         return earliest(self.queues) is not None or any(
@@ -45,16 +60,36 @@ class InputFetcher:
                 self._paused.remove(partition)
                 consumer.resume(partition)
         fetched = await self._kafka.with_timeout(consumer.getmany(timeout_ms=wait_ms))
+        self._fetches += bool(fetched)
         now = time.time_ns() // 1000
         for partition, queue in self._by_partition.items():
-            heard_ms = consumer.last_poll_timestamp(partition) or 0
             if partition in fetched:
-                queue.extend(fetched[partition], heard_ms, now)
+                queue.extend(fetched[partition], self._fetches, now)
                 if queue.waiting_bytes >= _AHEAD_BYTES:
                     self._paused.add(partition)
                     consumer.pause(partition)
             queue.fetched_to = await consumer.position(partition)
-            # The high watermark, not the committed end: what an open transaction holds back is a
-            # backlog too.
-            is_at_end = queue.fetched_to >= (consumer.highwater(partition) or 0)
-            queue.drained_ms = heard_ms if is_at_end else 0
+        self._note_reached_ends()
+        await self._ask_for_ends()
+
+    async def _ask_for_ends(self) -> None:
+        """A fetch's own word that a partition is empty may be older than another broker's records.
+
+        The true end, not the committed one: what an open transaction holds back is a backlog too.
+        """
+        unknown = [
+            partition
+            for partition, queue in self._by_partition.items()
+            if queue.drained_at < self._fetches and partition not in self._ends
+        ]
+        if unknown:
+            ends = await self._kafka.with_timeout(self._probe.end_offsets(unknown))
+            self._ends |= {partition: (end, self._fetches) for partition, end in ends.items()}
+            self._note_reached_ends()
+
+    def _note_reached_ends(self) -> None:
+        for partition, (end, fetch) in list(self._ends.items()):
+            queue = self._by_partition[partition]
+            if queue.fetched_to >= end:
+                queue.drained_at = fetch
+                del self._ends[partition]

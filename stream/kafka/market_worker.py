@@ -79,7 +79,7 @@ class MarketWorker(Worker):
                 raise damaged(self.topics.market_state, "it is empty, but the journal is not")
         queues = await self._queues()
         consumer = await clients.enter_async_context(self.kafka.consumer(fetch_max_wait_ms=50))
-        self.fetcher = InputFetcher(self.kafka, consumer, queues)
+        self.fetcher = InputFetcher(self.kafka, consumer, self.probe, queues)
         if self._is_new:
             await self.commit()  # so the state always exists before the journal does
         await self._commit(0)

@@ -9,6 +9,8 @@ from schemas.times import NEVER
 from stream.bugs import report_bug
 
 REDRIVE_HEADER: Final = "tazmin-redrive"
+UNREADABLE_HEADER: Final = "\udcff"  # in place of a name that is not UTF-8; no UTF-8 gives it
+_BROKERS_TIME: Final = 1  # the type of timestamp that Kafka calls LogAppendTime
 
 
 class InputQueue:
@@ -18,9 +20,9 @@ class InputQueue:
         self.topic = topic
         self.partition = partition
         self.fetched_to = offset
-        self.drained_ms = 0  # when the broker last said that it has nothing past `fetched_to`
+        self.drained_at = 0  # it has all that was written before the fetch with this number ended
         self.head: Record | None = None
-        self.head_ms = 0  # when the head was fetched
+        self.head_fetch = 0  # the number of the fetch that brought the head
         self.snapshot_time = -1  # the clock, if the record before the head said `with_next`
         self.waiting_bytes = 0
         self.poison_offsets: set[int] = set()  # offsets that made the market fail
@@ -32,11 +34,11 @@ class InputQueue:
         """The next one to be taken."""
         return self.fetched_to if self.head is None else self.head.position
 
-    def extend(self, records: list[Any], fetched_ms: int, now: int) -> None:
+    def extend(self, records: list[Any], fetch: int, now: int) -> None:
         for record in records:
             raw: bytes | None = record.value
             self.waiting_bytes += _size(raw)
-        self._later.append((fetched_ms, records[::-1]))
+        self._later.append((fetch, records[::-1]))
         if self.head is None:
             self.advance(now)
 
@@ -46,7 +48,7 @@ class InputQueue:
             if not self._later:
                 self.head = None
                 return
-            self.head_ms, self._waiting = self._later.pop(0)
+            self.head_fetch, self._waiting = self._later.pop(0)
         fetched = self._waiting.pop()
         raw: bytes | None = fetched.value
         self.waiting_bytes -= _size(raw)
@@ -54,11 +56,16 @@ class InputQueue:
         sent_ms: int = fetched.timestamp or 0
         if sent_ms > 0:
             record.sent_ms = sent_ms
-            now = min(now, sent_ms * 1000)
+            if fetched.timestamp_type == _BROKERS_TIME:  # a producer's clock may be anywhere
+                now = sent_ms * 1000
         for name, value in fetched.headers:
             if name == REDRIVE_HEADER and value:
                 record.redrives = value[:300].decode(errors="replace")
+            elif name == UNREADABLE_HEADER:
+                record.refusal = Refusal("invalid_header", "a Kafka header's name is not UTF-8")
         self.head = record
+        if record.refusal is not None:
+            return
         if record.position not in self.poison_offsets:
             try:
                 record.parse(self._default_type, now)
@@ -82,21 +89,20 @@ def _size(raw: bytes | None) -> int:
 def earliest(queues: list[InputQueue]) -> InputQueue | None:
     """The queue whose head comes next; of equal times, the first. None if we must wait.
 
-    An empty queue holds nobody up if it was still empty when that head was fetched. An older word
-    will not do: partitions are not all fetched together. A snapshot goes on whatever else waits,
-    since any other event would have the accounts judged on half of it.
+    An empty queue holds nobody up if it was seen empty after that head was fetched. A snapshot goes
+    on whatever else waits, since any other event would have the accounts judged on half of it.
     """
     best: InputQueue | None = None
-    best_time, drained_ms = 0, NEVER
+    best_time, drained_at = 0, NEVER
     for queue in queues:
         head = queue.head
         if head is None:
-            drained_ms = min(drained_ms, queue.drained_ms)
+            drained_at = min(drained_at, queue.drained_at)
         elif head.time <= queue.snapshot_time:
             return queue
         elif best is None or head.time < best_time:
             best, best_time = queue, head.time
-    return best if best is not None and best.head_ms <= drained_ms else None
+    return best if best is not None and best.head_fetch <= drained_at else None
 
 
 def take_some(market: Market, queues: list[InputQueue], most: int, now: int) -> tuple[int, int]:

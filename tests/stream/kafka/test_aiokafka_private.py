@@ -11,12 +11,13 @@ from stream.kafka.topics import create_missing
 
 async def test_a_fetched_record_is_not_copied_and_has_all_that_we_read(site):
     await create_missing(site.kafka, site.topics)
+    topic = site.topics.outputs["alerts"]
     ms = int(time.time() - 60) * 1000
     async with site.kafka.producer() as producer:
         await producer.send_and_wait(
-            site.topics.trades, b"value", b"key", timestamp_ms=ms, headers=[("name", b"text")]
+            topic, b"value", b"key", timestamp_ms=ms, headers=[("name", b"text")]
         )
-    (record,) = await site.records([site.topics.trades])
+    (record,) = await site.records([topic])
     assert not isinstance(record, ConsumerRecord)
     assert (record.offset, record.timestamp, record.key, record.value) == (0, ms, b"key", b"value")
     assert list(record.headers) == [("name", b"text")]

@@ -197,25 +197,6 @@ async def test_each_bad_record_becomes_one_reject_and_the_stream_goes_on(site):
     assert json.loads(last.value)["cash"] == 20 * limits.AMOUNT  # past 64 bits, and exact
 
 
-async def test_an_event_ahead_of_its_kafka_timestamp_is_refused(site):
-    await site.create()
-    # Recent, since the broker's next sweep deletes what is stamped before the topic's retention.
-    sent = datetime.now(UTC).replace(microsecond=0) - timedelta(hours=1)
-    async with site.kafka.producer() as producer:
-        for id, ahead in (("1", 301), ("2", 300)):
-            event = cash(id) | {"time": (sent + timedelta(seconds=ahead)).isoformat()}
-            await producer.send_and_wait(
-                site.topics.backoffice,
-                json.dumps(event).encode(),
-                timestamp_ms=int(sent.timestamp() * 1000),
-            )
-    site.start()
-    await site.caught_up()
-    assert [(r["offset"], r["reason"]) for r in await site.messages("rejects")] == [
-        (0, "future_time")
-    ]
-
-
 async def test_an_expired_series_gets_a_tombstone_on_the_rates_topic(site):
     await site.send([trade("11:00:00")])
     site.start()

@@ -107,8 +107,8 @@ async def test_a_topic_that_the_broker_will_not_create_is_an_error(site):
 async def test_input_is_fetched_only_a_bounded_way_ahead_of_a_slow_market(site):
     await site.send([b"x" * 10_000] * 3_000)
     queue = InputQueue(site.topics.backoffice, 0, None, 0)
-    async with site.kafka.consumer() as consumer:
-        fetcher = InputFetcher(site.kafka, consumer, [queue])
+    async with site.kafka.consumer() as consumer, site.kafka.probe() as probe:
+        fetcher = InputFetcher(site.kafka, consumer, probe, [queue])
         while not queue.fetched_to:
             await fetcher.poll(50)
         for _ in range(30):
@@ -126,8 +126,9 @@ async def test_a_partition_that_was_drained_earlier_holds_up_what_was_fetched_si
     await site.send([clock(10)], site.topics.trades)
     queues = [InputQueue(topic, 0, None, 0) for topic in (site.topics.prices, site.topics.trades)]
     hours = []
-    async with site.kafka.consumer() as consumer, site.kafka.producer() as producer:
-        fetcher = InputFetcher(site.kafka, consumer, queues)
+    kafka = site.kafka
+    async with kafka.consumer() as consumer, kafka.probe() as probe, kafka.producer() as producer:
+        fetcher = InputFetcher(kafka, consumer, probe, queues)
         await asyncio.sleep(0.3)  # as when the market is busy with a commit
         await producer.send_and_wait(site.topics.trades, orjson.dumps(clock(11)))
         await producer.send_and_wait(site.topics.prices, orjson.dumps(clock(18)))

@@ -366,6 +366,7 @@ export const en = {
     ],
     too_large: ["The record is too large", "Send one event in each record."],
     invalid_json: ["It is not a JSON object", "Mend the sender, and send the event again."],
+    invalid_header: ["A Kafka header cannot be read", "Mend the sender, and send the event again."],
     unknown_type: ["The type is unknown", "Correct the type, and send the event again."],
     missing_field: ["A field is missing", "Add the field, and send the event again."],
     invalid_field: ["A value cannot be read", "Correct the value, and send the event again."],
