@@ -38,11 +38,15 @@ Percent = Annotated[
 
 
 class Health(Struct):
-    """`parts` gives the state of all that this process runs. `problems` is empty when `ok`."""
+    """`parts` gives the state of all that this process runs. `problems` is empty when `ok`.
+
+    `warnings` are what is wrong without making the process unready.
+    """
 
     ok: bool
     problems: list[str]
     parts: dict[str, State]
+    warnings: list[str] = []
 
 
 class Problem(Struct, omit_defaults=True):

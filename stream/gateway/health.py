@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 
 from schemas.queries import Health
 from stream.kafka.context import DaemonContext
@@ -15,6 +16,7 @@ class HealthMonitor:
         self._kafka = context.kafka
         self._states = context.telemetry.states
         self._stop = stop
+        self.warnings: Callable[[], list[str]] = list
         self._is_reachable = False
         self._failed_at: dict[str, float] = {}  # the first failure since each part last ran
 
@@ -46,7 +48,7 @@ class HealthMonitor:
     def _report(self, problems: list[str]) -> Health:
         parts = dict(self._states)
         parts.setdefault("kafka", "running" if self._is_reachable else "connecting")
-        return Health(not problems, problems, dict(sorted(parts.items())))
+        return Health(not problems, problems, dict(sorted(parts.items())), self.warnings())
 
     async def run(self) -> None:
         """Asks the broker until it fails: an idle worker takes a whole time-out to miss it."""

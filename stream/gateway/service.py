@@ -40,9 +40,9 @@ class Gateway:
         self._routes.registries.append(context.telemetry.registry)
         self._parts: list[Part] = [_quietly_retried("health", monitor.run)]
         if settings.role in ("all", "gateway"):
-            self._add_book_parts(context)
+            self._add_book_parts(context, monitor)
 
-    def _add_book_parts(self, context: DaemonContext) -> None:
+    def _add_book_parts(self, context: DaemonContext, monitor: HealthMonitor) -> None:
         view, outputs, settings = BookView(context), Outputs(), context.kafka.settings
         book, metrics = DaemonBook(context, view, outputs), BookMetrics(outputs)
         self._console = Console(settings, book, outputs)
@@ -54,7 +54,9 @@ class Gateway:
         self._parts.append(OutputReader(context, outputs, metrics).run)
         self._parts.append(_quietly_retried("console", self._console.run))
         if settings.mqtt:
-            self._parts.append(MqttBridge(context, settings.mqtt).run)
+            bridge = MqttBridge(context, settings.mqtt)
+            monitor.warnings = bridge.warnings
+            self._parts.append(bridge.run)
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:

@@ -47,6 +47,10 @@ async def is_connected(daemon, connected=True):
     await until_equal(lambda: scraped(daemon, "tazmin_mqtt_connected"), {(): connected})
 
 
+async def warnings_of(daemon):
+    return json.loads((await get(daemon, "/readyz"))[1])["warnings"]
+
+
 @given(st.text(min_size=1))
 def test_any_text_is_one_topic_level_that_decodes_to_itself(text):
     assert unquote(level(text)) == text
@@ -218,10 +222,12 @@ async def test_tls_and_passwords_are_checked_and_a_refused_call_is_not_lost(site
             daemon = site.start(**settings)
             (first, *_) = await until(lambda: daemon.logs("MQTT is out"))  # noqa: B023
             assert cause in first["error"]
+            assert cause in (await warnings_of(daemon))[0]
         assert not heard
         (folder / "acl").write_text(f"user desk\ntopic readwrite {site.prefix}/#\n")
         mosquitto.process.send_signal(signal.SIGHUP)
         await hears_every_call(site, heard, 5)
+    await until_equal(lambda: warnings_of(daemon), [])
     assert not any(PASSWORD in daemon.output() for daemon in site.daemons)
 
 
@@ -239,7 +245,7 @@ async def test_a_broker_with_every_limit_gets_the_calls_and_the_log_names_the_li
         await site.send([*future(), *debts(named(0, 200))])
         await hears_every_call(site, heard, 200)
         await until(lambda: prices)
-    assert len(daemon.logs("MQTT is limited")) == 3
+    assert len(daemon.logs("MQTT is limited")) == len(await warnings_of(daemon)) == 3
     assert not daemon.logs("MQTT is out")
 
 
@@ -252,6 +258,7 @@ async def test_refused_prices_hold_back_no_call_and_are_sent_once_allowed(site, 
         await site.send(future())
         (first, *_) = await until(lambda: daemon.logs("MQTT takes no prices"))
         assert "Not authorized" in first["error"]
+        assert "Not authorized" in (await warnings_of(daemon))[0]
         await site.send(debts(named(0, 5)))
         await hears_every_call(site, heard, 5)
     acl.write_text("topic readwrite #\n")
@@ -262,7 +269,26 @@ async def test_refused_prices_hold_back_no_call_and_are_sent_once_allowed(site, 
 
     await until(lambda: "Reloading config" in (mosquitto.directory / "log").read_text())
     await until_equal(retained, 6)
+    await until_equal(lambda: warnings_of(daemon), [])
     assert not daemon.logs("MQTT is out")
+
+
+async def test_readiness_gives_a_brokers_words_but_not_the_account_that_they_quote(site):
+    async def refuse(reader, writer):
+        await reader.read(1)
+        text = f"no right to {site.prefix}/calls/client 7".encode()
+        writer.write(
+            bytes([0x20, len(text) + 6, 0, 0x87, len(text) + 3, 0x1F, 0, len(text)]) + text
+        )
+        await reader.read()
+        writer.close()
+
+    async with await asyncio.start_server(refuse, "127.0.0.1", 0) as server:
+        daemon = site.start("gateway", mqtt=f"127.0.0.1:{server.sockets[0].getsockname()[1]}")
+        (warning,) = await until(lambda: warnings_of(daemon))
+        assert warning.endswith(f"Not authorized (no right to {site.prefix}/...")
+        assert "client 7" in (await until(lambda: daemon.logs("MQTT is out")))[0]["error"]
+        await daemon.stop()
 
 
 async def test_metrics_and_mqtt_go_on_after_kafka_restarts(tmp_path, mosquitto):
