@@ -21,7 +21,7 @@ from tests.processors.month import TOML
 from tests.rig import QUICK, Site, until
 
 SETTINGS = QUICK | {"failover_seconds": 2, "timeout_seconds": 5}
-_TRANSACTIONS_PER_FAULT = 25  # of input, so that a short run too spreads over the whole month
+_TRANSACTIONS_PER_FAULT = 20  # of input, so that a short run too spreads over the whole month
 _OVERLAP_SHARE = 0.3  # of the faults that may overlap
 _MOST_MISSES = 10  # in a row
 
@@ -78,11 +78,11 @@ class Run:
                 await cluster.whole()
                 await until(lambda: not feeder.has_more(), 120, "the rest of the input")
                 await until(fleet.is_settled, 120, "daemons to stop")
-                facts = await judge(site, transactions, script.messages)
+                await judge(site, script, transactions)
                 watching.cancel()
         finally:
             site.close()
-        events = len(script.events)
+        events, facts = len(script.events), sum(map(len, script.facts.values()))
         print(f"Month {number}: {events:,} events, {facts:,} facts, none lost, doubled or changed")
         topics = site.topics
         async with site.kafka.admin() as admin:  # or each month would slow the brokers further

@@ -5,27 +5,41 @@ from schemas.rulebook import load_rulebook, read_toml
 from tests.processors.mess import Mess
 from tests.processors.model.model import moment
 from tests.processors.month import TOML, month
-from tests.support import facts, plain, records
+from tests.support import facts, plain, records, states
 
 BRANCHES = 8  # so that every ledger has accounts, and a month has facts for many faults
 _CLIENTS = ("account", "buyer", "seller")
 
 
 class Script:
-    """`scenes` are the events, cut after each one that causes a fact."""
+    """`scenes` are the events, cut after each one that causes a fact.
+
+    `last_states` lacks the rates that were deleted. Rates may be skipped, so what such a series
+    had last depends on the batching.
+    """
 
     def __init__(self, seed):
         messy = Mess(month(seed).events, seed).events
         self.events = [copy for event in messy for copy in _in_each_branch(event)]
         engine = Engine(load_rulebook(read_toml(TOML)), 1)
-        self.scenes, self.messages = [[]], []
+        self.scenes, messages, deleted, flush = [[]], [], set(), engine.market.flush
+
+        def flush_and_note_deletions():  # which are not among the engine's messages
+            outbox, journal = flush()
+            deleted.update(("rate", symbol) for symbol in outbox.delisted)
+            deleted.difference_update(("rate", rate.symbol) for rate in outbox.rates)
+            return outbox, journal
+
+        engine.market.flush = flush_and_note_deletions
         for event, record in zip(self.events, records(self.events), strict=True):
             caused = plain(engine.process([record]))
-            self.messages += caused
+            messages += caused
             self.scenes[-1].append(event)
             if facts(caused):
                 self.scenes.append([])
-        self.messages += plain(engine.end_input() + engine.refresh())
+        messages += plain(engine.end_input() + engine.refresh())
+        self.facts = facts(messages)
+        self.last_states = {key: s for key, s in states(messages).items() if key not in deleted}
 
     def transactions(self, most, partitions, chance):
         """Lists of a partition and an event, which the market can merge in one order only.

@@ -10,8 +10,8 @@ from tests.rig import until
 from tests.support import facts, states
 
 
-async def judge(site, transactions, expected):
-    """Returns the number of facts. Raises AssertionError if anything differs."""
+async def judge(site, script, transactions):
+    """Raises AssertionError if anything differs."""
     await site.caught_up(300)
     pairs = [pair for transaction in transactions for pair in transaction]
     sent, found = {}, {}
@@ -22,16 +22,23 @@ async def judge(site, transactions, expected):
     assert_same("The feeder's input", found, sent)
 
     async def are_states_sent():  # margins that only prices moved follow shortly
-        return states(await site.messages("rates", "margins")) == states(expected)
+        return await _last_states(site) == script.last_states
 
     with suppress(TimeoutError):
         await until(are_states_sent, 30)
-    actual = await site.messages()
-    assert_same("The facts", facts(actual), facts(expected))
-    assert_same("The last states", states(actual), states(expected))
+    assert_same("The facts", facts(await site.messages()), script.facts)
+    assert_same("The last states", await _last_states(site), script.last_states)
     for daemon in site.daemons:
         assert not daemon.logs("bug"), f"{daemon.log_path} has a bug: {daemon.logs('bug')[0]}"
-    return sum(map(len, facts(actual).values()))
+
+
+async def _last_states(site):
+    """As compaction will leave them."""
+    found = {}
+    for name in ("rates", "margins"):
+        last = {each.key: each.value for each in await site.records([site.topics.outputs[name]])}
+        found |= states(orjson.loads(value) for value in last.values() if value is not None)
+    return found
 
 
 def assert_same(what, actual, expected):
