@@ -11,7 +11,7 @@ from pathlib import Path
 # Last, so that `schemas`, `processors` and `stream` are the installed, compiled ones.
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 
-from benchmarks import console, feed, growth, latency, recovery, release, throughput
+from benchmarks import console, failover, feed, growth, latency, recovery, release, throughput
 from benchmarks.harness import Bench, stolen_seconds
 from processors import tape
 from tests.rig import Broker
@@ -20,6 +20,8 @@ BENCHMARKS = {
     "throughput": throughput.measure,
     "latency": latency.measure,
     "resume": recovery.measure_resume,
+    "handover": failover.measure_handover,
+    "silent": failover.measure_silent_broker,
     "shock": recovery.measure_shock,
     "growth": growth.measure,
     "accounts": throughput.measure_accounts,

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import Raw
 
-from schemas.stored import Changes, KeyedRow, Tables, decode
+from schemas.stored import DELETED, Changes, KeyedRow, Tables, decode
 
 T = TypeVar("T")
 
@@ -73,6 +73,17 @@ class Table(BaseTable, Generic[T]):
         if self._after_load is not None:
             self._after_load()
         yield
+
+    def follow(self, rows: Mapping[str, Raw]) -> list[str]:
+        """Take rows that another process stored. Returns the keys that they change."""
+        changed = []
+        for key, raw in rows.items():
+            before = self._rows.pop(key, None)
+            if raw != DELETED:
+                self._rows[key] = decode(raw, self.row_type)
+            if self._rows.get(key) != before:
+                changed.append(key)
+        return changed
 
     def take_changes(self) -> dict[str, object]:
         changed, self._changed = self._changed, {}

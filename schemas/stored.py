@@ -21,6 +21,7 @@ FORMAT = 1
 Tables = dict[str, dict[str, Raw]]  # as read
 Changes = dict[str, dict[str, object]]  # to be written; None deletes a row
 KeyedRow = tuple[str, str, object]  # table, key, row
+DELETED = Raw(b"null")  # such a row, as read
 T = TypeVar("T")
 
 encode = msgspec.json.Encoder(enc_hook=str).encode  # a Fraction is stored as "7/10"

@@ -8,19 +8,22 @@ from typing import Any
 
 from stream.bugs import bug_counts
 from stream.gateway.service import Gateway
+from stream.kafka.causes import explained
 from stream.kafka.clients import Kafka
 from stream.kafka.context import DaemonContext
 from stream.kafka.ledger_worker import LedgerWorker
 from stream.kafka.market_worker import MarketWorker
 from stream.kafka.supervisor import Supervisor
-from stream.kafka.topics import Topics, check_retention, create_missing
+from stream.kafka.topic_checks import TopicCheck
+from stream.kafka.topics import Topics, create_missing
 from stream.logs import log
-from stream.retry import CONNECTING, Retry
+from stream.retry import CONNECTING, WORKER, Retry
 from stream.settings import Config
 from stream.tasks import cancel, first_of, report_unhandled
 from stream.telemetry import Telemetry
 
 _STOP_SECONDS = 20
+_CHECK_SECONDS = 60
 
 
 async def run_daemon(config: Config) -> bool:
@@ -42,9 +45,11 @@ async def run_daemon(config: Config) -> bool:
     gc.set_threshold(100_000, 20, 50)  # a batch makes many objects and no cycles
     gateway = Gateway(context, stop)
     async with gateway.listening():
-        await first_of("daemon", stop.wait(), _wait_for_broker(context))
+        check = TopicCheck(context.kafka, context.topics)
+        await first_of("daemon", stop.wait(), _wait_for_broker(context, check))
         if not stop.is_set():
-            await _run_all([gateway.run(), *_roles(context, stop)], stop)
+            checking = first_of("daemon", stop.wait(), _keep_checking(check))
+            await _run_all([gateway.run(), checking, *_roles(context, stop)], stop)
     log.info("stopped")
     return all(before == bug_counts for before in bugs_at_signal)
 
@@ -66,38 +71,42 @@ def _roles(context: DaemonContext, stop: asyncio.Event) -> list[Coroutine[Any, A
     topics, role = context.topics, context.kafka.settings.role
     parts = []
     if role in ("all", "market"):
-        market = Supervisor(
-            context,
-            "market",
-            topics.market_state,
-            lambda _: "market",
-            lambda _: MarketWorker(context),
-        )
+        market = Supervisor(context, "market", topics.market_state, lambda _: MarketWorker(context))
         parts.append(market.run(stop))
     if role in ("all", "ledger"):
-        ledgers = Supervisor(
-            context,
-            "ledger",
-            topics.journal,
-            "ledger-{}".format,
-            lambda n: LedgerWorker(context, n),
-        )
+        ledgers = Supervisor(context, "ledger", topics.journal, lambda n: LedgerWorker(context, n))
         parts.append(ledgers.run(stop))
     return parts
 
 
-async def _wait_for_broker(context: DaemonContext) -> None:
-    settings = context.kafka.settings
-    retry = Retry("daemon", CONNECTING, f"{context.kafka.unreachable()}. Still trying.")
+async def _wait_for_broker(context: DaemonContext, check: TopicCheck) -> None:
+    kafka, settings = context.kafka, context.kafka.settings
+    retry = Retry("daemon", CONNECTING, "cannot use Kafka yet; still trying")
+    unreachable = Retry("daemon", CONNECTING, f"{kafka.unreachable()}. Still trying.")
     context.telemetry.set_state("kafka", "connecting")
     while True:
+        is_reached = False
         try:
-            await create_missing(context.kafka, context.topics)
-            await check_retention(context.kafka, context.topics)
+            async with kafka.admin():
+                is_reached = True
+            await create_missing(kafka, context.topics)
+            await check.run()
         except Exception as error:
-            retry.failed(error)
+            failure = await explained(kafka, context.topics, error)
+            (retry if is_reached else unreachable).failed(failure)
             await retry.wait()
         else:
             del context.telemetry.states["kafka"]
             log.info("connected", kafka=settings.kafka, prefix=settings.prefix, role=settings.role)
             return
+
+
+async def _keep_checking(check: TopicCheck) -> None:
+    """A topic's settings can be changed at any time."""
+    retry = Retry("daemon", WORKER, "cannot check the topics")
+    while True:
+        await asyncio.sleep(_CHECK_SECONDS)
+        try:
+            await check.run()
+        except Exception as error:
+            retry.failed(error, quiet=True)  # the workers report an outage

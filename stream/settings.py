@@ -46,8 +46,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     #: How many partitions the accounts are divided over when the topics are first created. Unset,
     #: it is 4. To raise it later, use `tazmin repartition`.
     partitions: Annotated[int, Meta(ge=1, le=256)] | None = None
-    #: How many copies Kafka keeps of the topics that Tazmin creates. Unset, it is 3, or the number
-    #: of Kafka brokers if that is fewer.
+    #: How many copies Kafka keeps of the topics that Tazmin creates. Unset, it is 3, or the size of
+    #: the cluster if that is less. Kafka brokers that are down count too. A topic with fewer copies
+    #: gets a warning.
     replication_factor: Annotated[int, Meta(ge=1, le=16)] | None = None
 
     # Section: Kafka security
@@ -83,7 +84,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     timeout_seconds: Annotated[float, Meta(ge=1, le=900)] = 15
     #: A worker that has input waiting and takes none for this long is restarted.
     watchdog_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 120
-    accept_input_loss: bool = False  #: Go on although Kafka deleted input that Tazmin had not read.
+    #: Go on although Kafka deleted input that Tazmin had not read, or an input topic is compacted.
+    accept_input_loss: bool = False
 
     # Section: Logging
     #: The least severe entries to log.
@@ -224,4 +226,8 @@ def split_address(address: str, setting: str) -> tuple[str, int]:
     if match is None or int(match[2]) > 65_535:
         shown = quoted(address.rpartition("@")[2])  # never echo a password typed into a URL
         raise SetupError(f"{setting}: expected HOST:PORT, got {shown}")
+    try:
+        match[1].encode("idna")
+    except UnicodeError:
+        raise SetupError(f"{setting}: {quoted(match[1])} is no host name") from None
     return match[1].strip("[]") or "127.0.0.1", int(match[2])

@@ -5,7 +5,8 @@ tasks are cancelled only here, where their errors are looked at first.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Coroutine
+import time
+from collections.abc import AsyncIterator, Collection, Coroutine, Iterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from stream.logs import log
 from stream.retry import CLIENT_LIBRARIES, is_passing, kind_of, raised_in
 
 _CANCEL_AGAIN_SECONDS = 3  # longer than a Kafka client takes to close
+_SLICE_SECONDS = 0.02
 _OUR_CODE = Path(__file__).parent
 
 
@@ -63,6 +65,25 @@ async def first_of(component: Component, *parts: Coroutine[Any, Any, Any]) -> No
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in done:
             task.result()
+
+
+class Slices:
+    """For long work, since heartbeats and other workers' commits share the event loop."""
+
+    def __init__(self) -> None:
+        self._yielded_at = 0.0
+
+    async def yield_if_due(self) -> bool:
+        if time.monotonic() - self._yielded_at < _SLICE_SECONDS:
+            return False
+        for _ in range(6):  # about what one request and its answer take
+            await asyncio.sleep(0)
+        self._yielded_at = time.monotonic()
+        return True
+
+    async def run(self, work: Iterator[None]) -> None:
+        for _ in work:
+            await self.yield_if_due()
 
 
 def unhandled_bug(details: dict[str, Any]) -> BaseException | None:

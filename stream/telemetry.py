@@ -97,6 +97,12 @@ class Telemetry:
             worker,
             registry=registry,
         )
+        self.standing_by = Gauge(
+            "tazmin_worker_standing_by",
+            "1 while this process follows the worker's state, ready to take over.",
+            worker,
+            registry=registry,
+        )
         self.clock = Gauge(
             "tazmin_clock_timestamp_seconds", "A worker's clock.", worker, registry=registry
         )

@@ -175,6 +175,12 @@ class Accounts(BaseTable):
             if count % SLICE == 0:
                 yield
 
+    def follow(self, account: LedgerAccount, row: AccountRow) -> None:
+        """Take a row that another process stored, in place of the account's own."""
+        for position in list(account.positions):
+            _move(position, quantity=-position.quantity, cost=-position.cost)
+        self._load_account(account, row)
+
     def _load_account(self, account: LedgerAccount, row: AccountRow) -> None:
         account.cash, account.kind, account.pledges = row.cash, row.kind, row.pledges
         account.calls, account.call, account.warned_on = row.calls, row.call, row.warned_on

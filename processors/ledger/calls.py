@@ -58,8 +58,7 @@ class Calls:
     ) -> None:
         call = _call_of(account)
         self._send(account, call, "cured", now, cause, decision=decision)
-        self._stop_waiting(account, call)
-        del self.open[account.name]
+        self.untrack(account, call)
         self._accounts.set_call(account, None)
         if call.deposits and decision is None:
             to_spare = 0 if cause.type == "cash" else account.equity - account.required
@@ -149,6 +148,10 @@ class Calls:
         if not call.overdue:
             self._waiting.setdefault(call.due, {})[account.name] = account
             self.next_due = min(self.next_due, call.due)
+
+    def untrack(self, account: LedgerAccount, call: CallRow) -> None:
+        self._stop_waiting(account, call)
+        del self.open[account.name]
 
     def _stop_waiting(self, account: LedgerAccount, call: CallRow) -> None:
         if call.overdue:

@@ -1,6 +1,7 @@
 """The one way into a ledger: one partition's accounts, as a pure function of its journal."""
 
 from collections.abc import Iterator
+from typing import Final
 
 from msgspec.structs import replace
 
@@ -21,8 +22,19 @@ from processors.table import Store
 from schemas import journal
 from schemas.journal import AnyPosting, Batch, Change, ProductTerms, SeriesTerms, Step
 from schemas.refusal import SetupError
-from schemas.stored import Changes, KeyedRow, LedgerHead, Tables, decode
+from schemas.stored import (
+    DELETED,
+    AccountRow,
+    Changes,
+    KeyedRow,
+    LedgerHead,
+    QuoteRow,
+    Tables,
+    decode,
+)
 from schemas.times import Stamp
+
+_FOLLOW_SLICE: Final = 500  # accounts
 
 
 class Ledger:
@@ -301,6 +313,61 @@ class Ledger:
         yield from self.store.load(tables)
         for series in self.quotes.series.values():
             self._refresher.note_move(series)  # its holders' last `margin` may be out of date
+
+    def follow(self, changes: Tables) -> Iterator[None]:
+        """Take what another process stored: all at first, and then the changes. Run it to its end.
+
+        The ledger is then as if it had been loaded afresh, and has nothing to send or to store.
+        """
+        if not self.partitions:
+            yield from self.load(changes)
+            return
+        head = decode(changes["head"]["ledger"], LedgerHead)
+        self.clock, self.partitions, self.batches = head.clock, head.partitions, head.batches
+        dropped = self._follow_quotes(changes)
+        for count, (name, raw) in enumerate(changes.get("accounts", {}).items(), 1):
+            account = self.accounts.get(name)
+            if account.call is not None:
+                self._calls.untrack(account, account.call)
+            self.accounts.follow(account, decode(raw, AccountRow))
+            account.to_judge = False
+            if count % _FOLLOW_SLICE == 0:
+                yield
+        for id in dropped:
+            self.quotes.remove(id)
+        while self.accounts.to_judge:
+            account = self.accounts.to_judge.pop()
+            if account.to_judge:
+                account.to_judge = False
+                self._judge.resume(account)
+            if len(self.accounts.to_judge) % _FOLLOW_SLICE == 0:
+                yield
+        self.store.take_changes()
+
+    def _follow_quotes(self, changes: Tables) -> list[int]:
+        """Lists the accounts whose status may have changed. Returns the series that are gone."""
+        quotes, dropped = self.quotes, []
+        amended: list[LedgerSeries] = []
+        for underlying, raw in changes.get("prices", {}).items():
+            for leg in quotes.set_price(underlying, decode(raw, int)):
+                self._follow_premium(leg)
+        for raw in changes.get("products", {}).values():
+            amended += quotes.set_product(decode(raw, ProductTerms))
+        for id, raw in changes.get("series", {}).items():
+            series = quotes.series.get(int(id))
+            if raw == DELETED:
+                dropped += [series.id] if series else []
+                continue
+            row = decode(raw, QuoteRow)
+            if series is None or series.terms != row.terms:
+                series = quotes.set_series(row.terms)
+                amended.append(series)
+            self._quote(series, required=row.required, mark=row.mark)
+        for series in amended + quotes.follow_last_spots(changes.get("last_spots", {})):
+            self._refresher.note_move(series)
+            for position in series.holders:
+                self.accounts.judge_later(position.account)
+        return dropped
 
     def _resume(self, account: LedgerAccount) -> None:
         self._judge.resume(account)

@@ -114,6 +114,14 @@ class Quotes(BaseTable):
             self._find_spot(series)
         yield
 
+    def follow_last_spots(self, rows: Mapping[str, Raw]) -> list[LedgerSeries]:
+        """Take rows that another process stored. Returns the series that they change."""
+        ids = [int(key) for key in self._last_spots.follow(rows)]
+        changed = [self.series[id] for id in ids if id in self.series]
+        for series in changed:
+            self._find_spot(series)
+        return changed
+
     def take_changes(self) -> dict[str, object]:
         rows: dict[str, object] = {}
         for id, series in self._changed.items():

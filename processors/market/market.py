@@ -10,7 +10,9 @@ from processors.market.rulebook_changes import RulebookChanges
 from processors.market.rules import Rules
 from processors.market.schedule import Schedule
 from processors.market.state.clock import ScheduleIsDue
+from processors.market.state.followed import FollowedState
 from processors.market.state.state import State, new_state, state_to_load
+from processors.market.state.stored_positions import StoredPositions
 from processors.outbox import Outbox
 from schemas import events
 from schemas.events import Event
@@ -26,6 +28,7 @@ from schemas.times import iso, jalali
 class Market:
     def __init__(self, rulebook: Rulebook, partitions: int) -> None:
         self._outbox = Outbox()
+        self._followed = FollowedState()
         self._use(new_state(rulebook, partitions))
         self._rulebook_changes.install(rulebook)
 
@@ -281,15 +284,26 @@ class Market:
         """Every row but the head, each as it is when its turn comes."""
         return self.state.store.sweep()
 
-    def load(self, tables: Tables) -> Iterator[None]:
+    def load(self, tables: Tables, positions: StoredPositions | None = None) -> Iterator[None]:
         """Take the stored state, with its own rulebook. Run this to its end."""
         if "head" not in tables:
             return
         self._outbox = Outbox()
         self._use(state_to_load(tables))
+        if positions is not None:
+            self.state.positions.start_from(positions)
         yield from self.state.load(tables)
         if self.clock:
             self._schedule.resume()
+
+    def follow(self, changes: Tables) -> Iterator[None]:
+        """Keep what another process stored: all at first, and then changes. Run this to its end."""
+        return self._followed.follow(changes)
+
+    def take_over(self) -> Iterator[None]:
+        """Load what was followed, which is much quicker than `load`. Run this to its end."""
+        followed, self._followed = self._followed, FollowedState()
+        return self.load(followed.tables, followed.positions)
 
     def join_ledger(self, marks: Mapping[int, int], batches: int) -> None:
         """For a query's market, loaded without its tapes: take the marks of a ledger's series.

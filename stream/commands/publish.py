@@ -60,7 +60,9 @@ def command(
         read = read_files(
             files or [], now=lambda: time.time_ns() // 1000, options=options, notes=notes
         )
-        sent = run_once(settings, lambda k, topics: publish(k, topics, reported(read)), advice)
+        sent = run_once(
+            settings, lambda k, topics: publish(k, topics, reported(read)), advice, "publish"
+        )
     note = f", of which the daemon will refuse at least {refused:,}" if refused else ""
     print(f"Sent {sent:,} records{note}.", file=sys.stderr)
     raise typer.Exit(REFUSED if refused else 0)

@@ -42,7 +42,7 @@ def command(
     if send and not (ids or reason or match):
         raise SetupError("choose what to send, by id, --reason or --match")
     advice = "Running it again is safe: a reject is accepted once at most"
-    rejects, horizon = run_once(settings, open_rejects, advice)
+    rejects, horizon = run_once(settings, open_rejects, advice, "redrive")
     chosen = _choose(rejects, ids or [], reason or [], match)
     _show(chosen, as_json)
     if not send:
@@ -56,7 +56,7 @@ def command(
             print(printable(f"{reject.id} is not sent: {why}"), file=sys.stderr)
         else:
             sendable.append(reject)
-    run_once(settings, lambda kafka, _: send_again(kafka, sendable), advice)
+    run_once(settings, lambda kafka, _: send_again(kafka, sendable), advice, "redrive")
     print(f"Sent {len(sendable):,} again.", file=sys.stderr)
     raise typer.Exit(REFUSED if len(sendable) < len(chosen) else 0)
 

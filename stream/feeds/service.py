@@ -21,11 +21,12 @@ from stream.feeds.tse import tse_source
 from stream.feeds.watching import FeedMetrics
 from stream.files.objects import encode
 from stream.gateway.http.server import bind, serving
+from stream.kafka.causes import explained
 from stream.kafka.clients import Kafka
 from stream.kafka.publishing import Publisher
 from stream.kafka.topics import Topics
 from stream.logs import log
-from stream.retry import is_passing
+from stream.retry import StartOver, is_passing
 from stream.settings import Config, Settings
 from stream.tasks import first_of, report_unhandled
 from stream.telemetry import process_registry
@@ -72,16 +73,18 @@ async def _print(events: list[Event]) -> None:
 
 @asynccontextmanager
 async def _kafka_sink(settings: Settings) -> AsyncIterator[Sink]:
-    kafka = Kafka(settings)
-    publisher = Publisher(kafka, Topics(settings))
+    kafka, topics = Kafka(settings), Topics(settings)
+    publisher = Publisher(kafka, topics)
 
     async def send(events: list[Event]) -> None:
         try:
             await publisher.send([encode(event) for event in events])
         except Exception as error:
-            if not is_passing(error):
-                raise
-            message = f"Kafka at {settings.kafka} did not take the events: {error!r}"
+            failure = await explained(kafka, topics, error, ["publish"])
+            if not is_passing(failure):
+                raise failure from failure.__cause__
+            why = str(failure) if isinstance(failure, StartOver) else repr(failure)
+            message = f"Kafka at {settings.kafka} did not take the events: {why}"
             raise FeedFailure("kafka", message) from None
 
     try:

@@ -7,6 +7,7 @@ from typing import Protocol
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from stream.bugs import Component
+from stream.kafka.causes import explained
 from stream.kafka.clients import Kafka
 from stream.kafka.context import DaemonContext
 from stream.kafka.topics import create_missing
@@ -43,7 +44,8 @@ async def keep_reading(
         except Exception as error:
             failed()
             # The daemon itself reports a broker that is not there.
-            retry.failed(error, quiet=counts is None)
+            failure = await explained(context.kafka, context.topics, error)
+            retry.failed(failure, quiet=counts is None)
             await retry.wait()
 
 

@@ -35,6 +35,11 @@ def connections_of(client: Any) -> AIOKafkaClient:
     return client.client if isinstance(client, AIOKafkaProducer) else client._client
 
 
+def ask_for_rebalance(consumer: Any) -> None:
+    """During one it does nothing."""
+    consumer._coordinator.request_rejoin()
+
+
 # Going round a broker that does not answer.
 
 

@@ -13,7 +13,8 @@ from schemas.stored import Changes, KeyedRow
 from schemas.times import SECOND
 from stream.kafka.chunks import Reassembler
 from stream.kafka.context import DaemonContext
-from stream.kafka.state_log import StoredState, damaged
+from stream.kafka.standby import Standby
+from stream.kafka.state_log import damaged
 from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Worker, offset_key
 
@@ -35,21 +36,26 @@ _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
 
 class LedgerWorker(Worker):
-    def __init__(self, context: DaemonContext, partition: int) -> None:
+    def __init__(
+        self, context: DaemonContext, partition: int, standby: Standby[Ledger] | None = None
+    ) -> None:
         state = TopicPartition(context.topics.ledger_state, partition)
-        super().__init__(context, f"ledger-{partition}", "ledger", state)
-        self.ledger = Ledger()
+        standby = standby or Standby(context.kafka, state, Ledger())
+        super().__init__(context, f"ledger-{partition}", "ledger", standby)
+        self.ledger = standby.processor
         self._journal = TopicPartition(self.topics.journal, partition)
         self._reassembler = Reassembler(self.topics.journal)
         self._fetched: deque[ConsumerRecord] = deque()
         self._offset = 0
+
+    async def take_over(self) -> None:
+        self._committed_batches = self.ledger.batches
         self._refreshed_at = self._round_at = self._paced_until = time.monotonic()
 
-    async def load(self, state: StoredState) -> None:
-        await self.run_in_slices(self.ledger.load(state.tables))
-        self._committed_batches = self.ledger.batches
+    def successor(self) -> "LedgerWorker":
+        return LedgerWorker(self.context, self._journal.partition, self.standby)
 
-    def check_topics(self, counts: dict[str, int]) -> None:
+    def check_topics(self, counts: dict[str, int], ids: dict[str, str]) -> None:
         partitions = self.ledger.partitions or self.counts[self.topics.journal]
         check_partitions(self.topics, counts, partitions)
 
@@ -98,7 +104,7 @@ class LedgerWorker(Worker):
     def _has_room(self, began: float) -> bool:
         to_send = self.ledger.unsent_margins * self.ledger.partitions
         is_full = self._book_size() > _LARGE_BOOK and to_send > _BATCH_ACCOUNTS
-        return not is_full and time.monotonic() - began < _BATCH_SECONDS
+        return not is_full and not self.stopping and time.monotonic() - began < _BATCH_SECONDS
 
     async def turn(self) -> None:
         ledger = self.ledger
@@ -109,7 +115,7 @@ class LedgerWorker(Worker):
         is_behind = False
         while is_midway or self._has_room(began):
             if not self._fetched:
-                is_more_coming = is_midway or (is_behind and not self.stopping)
+                is_more_coming = is_midway or is_behind
                 if not is_more_coming and not await self._has_backlog():
                     break
                 self.check_watchdog()
@@ -121,15 +127,19 @@ class LedgerWorker(Worker):
                 batch = decode_batch(blob)
                 sent_ms = sent_ms or batch.sent_ms
                 is_midway, is_behind = not batch.is_last, batch.is_behind
-                await self.run_in_slices(ledger.apply(batch))
+                await self.slices.run(ledger.apply(batch))
                 self._offset = record.offset + 1
-                await self.yield_if_due()
+                await self.slices.yield_if_due()
         if ledger.batches:
             await self._commit_if_due(sent_ms)
 
+    async def finish(self) -> None:
+        if self.ledger.batches != self._committed_batches:
+            await self._commit(0)
+
     async def _commit_if_due(self, sent_ms: int) -> None:
         ledger, began = self.ledger, time.monotonic()
-        if (began >= self._paced_until or self.stopping) and (
+        if began >= self._paced_until and (
             self._refresh() or ledger.batches != self._committed_batches or self.owes_commit()
         ):
             await self._commit(sent_ms)
@@ -163,7 +173,7 @@ class LedgerWorker(Worker):
             self.state_log.add(self.ledger.changes())
             if not self.ledger.unsent_margins:
                 break
-            await self.yield_if_due()
+            await self.slices.yield_if_due()
         calls = self.outgoing.counts.get("calls", 0)
         await self.commit()
         self._committed, self._committed_batches = self._offset, self.ledger.batches

@@ -14,7 +14,8 @@ from stream.kafka import chunks
 from stream.kafka.context import DaemonContext
 from stream.kafka.fetching import InputFetcher
 from stream.kafka.merge import InputQueue, earliest, take_some
-from stream.kafka.state_log import StoredState, damaged
+from stream.kafka.standby import Standby
+from stream.kafka.state_log import damaged
 from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Worker, offset_key
 from stream.logs import log
@@ -31,19 +32,27 @@ def _wall() -> int:
     return time.time_ns() // 1000
 
 
+def _loss(partition: TopicPartition, offset: int, start: int, end: int) -> str:
+    where = f"{partition.topic} partition {partition.partition}"
+    if offset < start:
+        return f"offsets {offset} to {start - 1} of {where} were deleted before they were read"
+    return f"{where} ends at offset {end}, though it was read to {offset}: it was made anew"
+
+
 class MarketWorker(Worker):
     def __init__(self, context: DaemonContext) -> None:
-        super().__init__(
-            context, "market", "market", TopicPartition(context.topics.market_state, 0)
-        )
+        state = TopicPartition(context.topics.market_state, 0)
+        self.market = Market(context.rulebook, 0)
+        super().__init__(context, "market", "market", Standby(context.kafka, state, self.market))
         self._is_new = False
         self._rates_at = 0.0
-        self._input_at = time.monotonic()
 
-    async def load(self, state: StoredState) -> None:
-        self._is_new = not state.number
-        self.market = Market(self.context.rulebook, self.counts[self.topics.journal])
-        await self.run_in_slices(self.market.load(state.tables))
+    async def take_over(self) -> None:
+        state = self.standby.log
+        self._is_new, self._input_at = not state.number, time.monotonic()
+        if self._is_new:
+            self.market = Market(self.context.rulebook, self.counts[self.topics.journal])
+        await self.slices.run(self.market.take_over())
         # The terms of the process started last win, so an old standby cannot bring old ones back.
         # A process with no file does not replace a user's terms with the built-in ones.
         context, progress = self.context, state.progress
@@ -56,7 +65,10 @@ class MarketWorker(Worker):
                 context.has_terms_file,
             )
 
-    def check_topics(self, counts: dict[str, int]) -> None:
+    def successor(self) -> "MarketWorker":
+        return MarketWorker(self.context)  # a market that has worked cannot follow
+
+    def check_topics(self, counts: dict[str, int], ids: dict[str, str]) -> None:
         partitions, wanted = self.market.partitions, self.kafka.settings.partitions
         check_partitions(self.topics, counts, partitions)
         if wanted is not None and wanted != partitions:
@@ -68,6 +80,8 @@ class MarketWorker(Worker):
         for topic in self.topics.inputs:
             if counts.get(topic) != self.counts[topic]:
                 raise StartOver(f"the partitions of {topic} have changed")
+            if ids.get(topic) != self.topic_ids.get(topic):
+                raise StartOver(f"{topic} was made anew")
 
     async def open(self, clients: AsyncExitStack) -> None:
         if self._is_new:
@@ -92,32 +106,41 @@ class MarketWorker(Worker):
         ]
         starts = await self.kafka.with_timeout(self.probe.beginning_offsets(partitions))
         ends = await self.kafka.with_timeout(self.probe.end_offsets(partitions))
+        self._forget_topics_made_anew()
         stored, queues = self.state_log.progress.offsets, []
         for partition in partitions:
             start, end = starts[partition], ends[partition]
             is_known_topic = f"{partition.topic}:0" in stored
             offset = stored.get(offset_key(partition), 0 if is_known_topic else start)
             if not start <= offset <= end:
-                self._report_loss(partition, offset, start, end)
+                self._report_loss(offset_key(partition), _loss(partition, offset, start, end))
                 offset = start
             default_type = self.topics.default_type(partition.topic)
             queues.append(InputQueue(partition.topic, partition.partition, default_type, offset))
             queues[-1].poison_offsets = self.context.poison_offsets.setdefault(partition, set())
         return queues
 
-    def _report_loss(self, partition: TopicPartition, offset: int, start: int, end: int) -> None:
-        where = f"{partition.topic} partition {partition.partition}"
-        if offset < start:
-            what = f"offsets {offset} to {start - 1} of {where} were deleted before they were read"
-        else:
-            what = f"{where} ends at offset {end}, though it was read to {offset}: it was made anew"
+    def _forget_topics_made_anew(self) -> None:
+        """Offsets would not tell, once the new topic has grown past them."""
+        progress = self.state_log.progress
+        for topic in self.topics.inputs:
+            id = self.topic_ids.get(topic)
+            if id is None:
+                continue
+            if progress.topic_ids.get(topic, id) != id:
+                self._report_loss(f"{topic}:0", f"{topic} was deleted and made anew")
+                kept = [key for key in progress.offsets if not key.startswith(f"{topic}:")]
+                progress.offsets = {key: progress.offsets[key] for key in kept}
+            progress.topic_ids[topic] = id
+
+    def _report_loss(self, subject: str, what: str) -> None:
         if not self.kafka.settings.accept_input_loss:
             raise SetupError(
                 f"input was lost: {what}. Send the lost events again, and start once with "
                 "`--set accept_input_loss=true` to go on from the first record that is there"
             )
         log.error("input was lost", worker=self.name, detail=what)
-        self.market.report_loss(offset_key(partition), f"Figures may be wrong: {what}")
+        self.market.report_loss(subject, f"Figures may be wrong: {what}")
 
     def offsets(self) -> dict[TopicPartition, int]:
         return self.fetcher.offsets()
@@ -142,7 +165,7 @@ class MarketWorker(Worker):
             if not (is_behind := self.fetcher.has_backlog()):
                 break
             self._stage(with_rates=False, is_last=False)
-            if earliest(queues) is None or await self.yield_if_due():
+            if earliest(queues) is None or await self.slices.yield_if_due():
                 await self.fetcher.poll(0 if earliest(queues) else 10)
         if taken:
             self._input_at = time.monotonic()

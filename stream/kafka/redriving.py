@@ -11,6 +11,7 @@ from schemas.times import at, parse_time
 from stream.kafka.clients import Kafka
 from stream.kafka.merge import REDRIVE_HEADER
 from stream.kafka.ranges import read_range, span_of
+from stream.kafka.rights import missing_rights, refusal
 from stream.kafka.state_log import restore
 from stream.kafka.topics import Topics, partition_counts
 
@@ -23,6 +24,8 @@ async def open_rejects(kafka: Kafka, topics: Topics) -> tuple[list[Reject], int]
     async with kafka.admin() as admin:
         counts = await partition_counts(kafka, admin)
     if topic not in counts or topics.market_state not in counts:
+        if missing := await missing_rights(kafka, topics, ["redrive"]):  # Kafka hides it then
+            raise SetupError(refusal(kafka.settings, missing))
         raise SetupError(f"there is no topic {topic}; check --prefix")
 
     def take(record: ConsumerRecord) -> None:

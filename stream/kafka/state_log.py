@@ -16,7 +16,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 from msgspec import Struct
 
 from schemas.refusal import SetupError
-from schemas.stored import Changes, KeyedRow, Tables, encode
+from schemas.stored import DELETED, Changes, KeyedRow, Tables, encode
 from stream.kafka.chunks import Reassembler
 from stream.kafka.clients import Kafka
 from stream.kafka.ranges import read_range, span_of
@@ -29,7 +29,6 @@ _QUICK_SWEEP, _GENTLE_SWEEP = 200_000, 20_000
 _IDLE_CHANGES = 1_000  # bytes; the head alone
 _SLICE = 50  # rows
 _TRANSACTION_BYTES = 200  # a batch's header and a commit marker
-_NULL = msgspec.Raw(b"null")  # a deleted row
 
 
 class Progress(Struct):
@@ -40,6 +39,7 @@ class Progress(Struct):
     event_wall: int = 0  # and the wall time at which it was taken
     terms_wall: int = 0  # when the process started whose terms are in force
     terms_from_file: bool = False
+    topic_ids: dict[str, str] = {}  # of the input; a topic that is made anew gets another
 
     def carried_time(self, wall: int) -> int:
         """The latest event's time, carried on by the real time since it was taken."""
@@ -82,7 +82,8 @@ class DeltaReader:
         self.number = 0  # of the last delta
         self.is_whole = False  # a full sweep has been read
         self.floor = 0  # the offset at which that sweep began
-        self.log_bytes = 0
+        self.log_bytes = 0  # since the floor
+        self._bytes_before_sweep = 0
         self._topic = topic
         self._decode = _decoder(tables)
         self._reassembler = Reassembler(topic)
@@ -103,34 +104,58 @@ class DeltaReader:
         if self.number and delta.number != self.number + 1:
             raise damaged(self._topic, f"a record before offset {offset} is missing")
         if delta.begins_sweep:
-            self._sweep_start = self._reassembler.start
+            self._sweep_start, self._bytes_before_sweep = self._reassembler.start, self.log_bytes
         if delta.ends_sweep and self._sweep_start is not None:
             self.is_whole, self.floor = True, self._sweep_start
+            self.log_bytes -= self._bytes_before_sweep
         self.number = delta.number
         self.log_bytes += len(blob) + _TRANSACTION_BYTES
         return delta
 
 
 class StoredState(DeltaReader):
-    """All that a partition's records add up to."""
+    """All that a partition's records add up to, or all since `take_changes`."""
 
     def __init__(self, topic: str) -> None:
         super().__init__(topic)
         self.tables: Tables = {}
         self.progress = Progress()
+        self.is_followed = False  # then `tables` has only changes, and keeps deleted rows
+        self._state_bytes = 0
 
     def add(self, offset: int, key: bytes | None, value: bytes | None) -> None:
         delta = self.read(offset, key, value)
         if delta is None:
             return
-        if delta.is_snapshot():
+        if delta.is_snapshot() and not self.is_followed:
             self.tables = {}
+        if delta.ends_sweep:
+            self._state_bytes = self.log_bytes  # too much by what changed during the sweep
         self.progress = delta.progress
         for name, rows in delta.tables.items():
             table = self.tables.setdefault(name, {})
             table.update(rows)
-            for deleted in [k for k, row in rows.items() if row == _NULL]:
-                del table[deleted]
+            if not self.is_followed:
+                for deleted in [k for k, row in rows.items() if row == DELETED]:
+                    del table[deleted]
+
+    def state_bytes(self) -> int:
+        if self.is_followed:
+            return self._state_bytes
+        tables = self.tables.values()
+        return sum(sum(map(len, table)) + sum(map(len, table.values())) for table in tables)
+
+    def take_changes(self) -> Tables:
+        self._state_bytes, self.is_followed = self.state_bytes(), True
+        changes, self.tables = self.tables, {}
+        return changes
+
+    def continue_after(self, writer: "DeltaWriter") -> None:
+        """As if all that it committed had been read and taken."""
+        self.number, self.floor, self.progress = writer.number, writer.floor, writer.progress
+        self.log_bytes, self._state_bytes = writer.log_bytes, writer.state_bytes
+        self.is_whole = self.is_followed = writer.number > 0
+        self._sweep_start = None
 
 
 def damaged(topic: str, why: str) -> SetupError:
@@ -172,11 +197,9 @@ class DeltaWriter:
         self.progress = state.progress
         self.floor = state.floor  # all before this offset can be deleted
         self._sweep = sweep
-        self._number = state.number
-        self._log_bytes = state.log_bytes
-        self._state_bytes = sum(
-            sum(map(len, table)) + sum(map(len, table.values())) for table in state.tables.values()
-        )
+        self.number = state.number
+        self.log_bytes = state.log_bytes
+        self.state_bytes = state.state_bytes()
         self._members: dict[str, list[bytes]] = {}  # of each table's JSON object
         self._added = 0  # their bytes
         self._rows: Iterator[KeyedRow] | None = None
@@ -199,28 +222,28 @@ class DeltaWriter:
     def delta(self, changes: Changes) -> bytes:
         """These rows and those added before. Call `committed` before the next one."""
         self.add(changes)
-        self._number += 1
-        is_long = self._log_bytes > max(_SMALLEST_LOG, _GROWTH * self._state_bytes)
-        self._begins = self._rows is None and (is_long or self._number == 1)
+        self.number += 1
+        is_long = self.log_bytes > max(_SMALLEST_LOG, _GROWTH * self.state_bytes)
+        self._begins = self._rows is None and (is_long or self.number == 1)
         if self._begins:
             self._rows, self._sweep_bytes = self._sweep(), 0
-            self._bytes_before_sweep = self._log_bytes
+            self._bytes_before_sweep = self.log_bytes
         self._ends = self._rows is not None and self._sweep_on(self._rows)
         tables = {
             table: msgspec.Raw(b"".join([b"{", b",".join(members), b"}"]))
             for table, members in self._members.items()
         }
         self._members, self._added = {}, 0
-        blob = _encode(self._number, self._begins, self._ends, self.progress, tables)
-        self._log_bytes += len(blob) + _TRANSACTION_BYTES
+        blob = _encode(self.number, self._begins, self._ends, self.progress, tables)
+        self.log_bytes += len(blob) + _TRANSACTION_BYTES
         return blob
 
     def _sweep_on(self, rows: Iterator[KeyedRow]) -> bool:
         """Add about as much as has changed, so that the sweep keeps up. True at its end."""
-        is_late = self._log_bytes > (_GROWTH + 2) * self._state_bytes  # as after a cut sweep
+        is_late = self.log_bytes > (_GROWTH + 2) * self.state_bytes  # as after a cut sweep
         least = _QUICK_SWEEP if is_late or self._added < _IDLE_CHANGES else _GENTLE_SWEEP
         enough = self._added + max(self._added, least)
-        while self._added < enough or self._number == 1:  # a log must begin with a whole state
+        while self._added < enough or self.number == 1:  # a log must begin with a whole state
             changes: Changes = {}
             for table, key, value in islice(rows, _SLICE):
                 changes.setdefault(table, {})[key] = value
@@ -237,5 +260,5 @@ class DeltaWriter:
             self._sweep_start = offset
         if self._ends:
             self._rows, self.floor = None, self._sweep_start
-            self._state_bytes = self._sweep_bytes
-            self._log_bytes -= self._bytes_before_sweep
+            self.state_bytes = self._sweep_bytes
+            self.log_bytes -= self._bytes_before_sweep

@@ -1,188 +1,160 @@
-"""Runs one role: joins its consumer group, and keeps a worker alive for each partition it gets.
+"""Runs one role: joins its consumer group, and runs or follows each partition that it is given.
 
 The group only says who should work. Safety comes from fencing, so workers go on through a
 rebalance, and all restoring is done outside the group's callbacks, where heartbeats stop.
 """
 
 import asyncio
-import gc
-from collections.abc import Callable, Collection
+import time
+from collections.abc import Callable
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import GroupAuthorizationFailedError, InvalidSessionTimeoutError
+from aiokafka.errors import InconsistentGroupProtocolError
 
-from schemas.refusal import SetupError
 from stream.bugs import Component
+from stream.kafka.causes import explained
 from stream.kafka.context import DaemonContext
-from stream.kafka.groups import RebalanceListener, group_member
+from stream.kafka.groups import group_member
+from stream.kafka.membership import Membership
+from stream.kafka.runner import Runner, free_memory
+from stream.kafka.sharing import Orders, Report
 from stream.kafka.topics import create_missing
 from stream.kafka.worker import Worker
 from stream.logs import log
-from stream.retry import CONNECTING, WORKER, Retry
-from stream.tasks import cancel, running
-from stream.telemetry import Telemetry
+from stream.retry import CONNECTING, Retry
+from stream.tasks import running
+from stream.telemetry import State
 
-_STOP_SECONDS = 10
-
-
-class _Membership(RebalanceListener):
-    """It only takes notes."""
-
-    def __init__(self, role: Component, consumer: AIOKafkaConsumer) -> None:
-        super().__init__(role)
-        self.partitions: set[int] | None = None  # None during a rebalance
-        self._consumer = consumer
-
-    async def revoked(self) -> None:
-        self.partitions = None
-
-    def assigned(self, partitions: Collection[TopicPartition]) -> None:
-        self._consumer.pause(*partitions)  # each worker reads for itself
-        self.partitions = {partition.partition for partition in partitions}
-
-
-class _Restarter:
-    """Starts a partition's worker again whenever it fails. Only a SetupError ends its task."""
-
-    def __init__(
-        self,
-        telemetry: Telemetry,
-        role: Component,
-        name: str,
-        make: Callable[[], Worker],
-        is_ours: Callable[[], bool],
-    ) -> None:
-        self._telemetry = telemetry
-        self._role = role
-        self._name = name
-        self._make = make
-        self._is_ours = is_ours
-        self._worker: Worker | None = None
-        self._stopping = False
-        self.task = asyncio.create_task(self._run())
-
-    def _is_running(self) -> bool:
-        return self._telemetry.states.get(self._name) == "running"
-
-    async def _run(self) -> None:
-        retry = Retry(self._role, WORKER, "starting over from the last commit", worker=self._name)
-        while not self._stopping:
-            try:
-                self._worker = self._make()
-                await self._worker.run()
-                return
-            except Exception as error:
-                if self._is_running():
-                    retry.recovered()
-                retry.failed(error)
-            self._telemetry.failures.labels(self._name).inc()
-            self._telemetry.set_worker_state(self._name, "failed")
-            self._worker = None
-            gc.unfreeze()
-            gc.collect()
-            await retry.wait()
-            while not self._is_ours():  # or it would fence its successor
-                await asyncio.sleep(0.1)
-
-    async def stop(self) -> None:
-        """Let a running worker end its transaction, so that no reader has to wait it out."""
-        self._stopping = True
-        if self._worker is not None and self._is_running():
-            self._worker.stopping = True
-            await asyncio.wait([self.task], timeout=_STOP_SECONDS)
-        await cancel(self._role, [self.task])
-        self._worker = None
-        gc.unfreeze()
+_HANDOVER_SECONDS = 8
 
 
 class Supervisor:
     def __init__(
-        self,
-        context: DaemonContext,
-        role: Component,
-        topic: str,
-        name: Callable[[int], str],
-        make: Callable[[int], Worker],
+        self, context: DaemonContext, role: Component, topic: str, make: Callable[[int], Worker]
     ) -> None:
         self._context = context
         self._role = role
         self._topic = topic
-        self._name = name
         self._make = make
-        self._restarters: dict[int, _Restarter] = {}
-        self._membership: _Membership | None = None
+        self._runners: dict[int, Runner] = {}
+        self._membership = Membership(role, topic, self._report, self._obey, self._released)
+        self._orders = Orders()
+        self._orders_at = 0.0
+        self._is_leaving = False
+        self._is_kept_out = False  # by an earlier release
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Returns once `stop` is set. Raises SetupError for what only an operator can mend."""
-        telemetry, group = self._context.telemetry, f"{self._role}-group"
+        """Returns soon after `stop` is set. Raises SetupError for what an operator must mend."""
+        async with running(self._role, self._stay_in_group()) as (group,):
+            try:
+                while not stop.is_set():
+                    await self._look_after(group)
+                await self._hand_over(group)
+            finally:
+                self._is_leaving, runners = True, self._runners.values()
+                for runner in runners:
+                    runner.finish()
+                    runner.give_up()
+                await self._released()
+                group.cancel()  # first, since the others wait for us to leave
+                await asyncio.gather(*(runner.close() for runner in runners))
+
+    async def _hand_over(self, group: "asyncio.Task[None]") -> None:
+        """Works on until the others are ready to take over, if there are any."""
+        self._is_leaving, deadline = True, time.monotonic() + _HANDOVER_SECONDS
+        for runner in self._runners.values():
+            runner.finish()
+        while self._orders.run and not self._orders.is_alone and time.monotonic() < deadline:
+            await self._look_after(group)
+
+    async def _look_after(self, group: "asyncio.Task[None]") -> None:
+        for task in (group, *(runner.task for runner in self._runners.values())):
+            if task.done():
+                task.result()
+        unwanted = self._runners.keys() - {*self._orders.run, *self._orders.follow}
+        if unwanted and not self._is_leaving:
+            await self._released()
+            await self._drop(unwanted - {*self._orders.run, *self._orders.follow})
+        self._membership.tell_news()
+        telemetry, name, state = self._context.telemetry, f"{self._role}-group", self._state()
+        if state == "standby" and telemetry.states.get(name) != state:
+            log.info("standing by", role=self._role)
+        telemetry.set_state(name, state)
+        await asyncio.sleep(0.05)
+
+    async def _drop(self, partitions: set[int]) -> None:
+        await asyncio.gather(*[self._runners.pop(partition).close() for partition in partitions])
+        free_memory()
+
+    def _state(self) -> State:
+        if not self._has_fresh_orders() and not self._is_kept_out:
+            return "connecting"
+        if self._orders.run:
+            return "running"
+        return "standby" if all(one.is_ready for one in self._runners.values()) else "restoring"
+
+    def _has_fresh_orders(self) -> bool:
+        """Whether the group cannot have gone on without us."""
+        session = self._context.kafka.settings.failover_seconds
+        return self._membership.is_settled or time.monotonic() - self._orders_at < session
+
+    # For the membership.
+
+    def _report(self) -> Report:
+        return Report(
+            round=self._orders.round,
+            runs=tuple(self._orders.run),
+            ready_for=tuple(number for number, one in self._runners.items() if one.is_ready),
+            is_leaving=self._is_leaving,
+        )
+
+    def _obey(self, orders: Orders) -> None:
+        self._orders, self._orders_at, self._is_kept_out = orders, time.monotonic(), False
+        if not self._is_leaving:
+            for number in {*orders.run, *orders.follow} - self._runners.keys():
+                self._runners[number] = self._runner(number)
+        for number, runner in self._runners.items():
+            if number not in orders.run:
+                runner.give_up()
+            elif not self._is_leaving:
+                runner.take_over()
+
+    def _runner(self, number: int) -> Runner:
+        return Runner(self._context, self._role, lambda: self._make(number), self._has_fresh_orders)
+
+    async def _released(self) -> None:
+        await asyncio.gather(*(runner.released() for runner in self._runners.values()))
+
+    async def _stay_in_group(self) -> None:
+        context = self._context
         retry = Retry(
             self._role, CONNECTING, "cannot join the group; still trying", role=self._role
         )
-        while not stop.is_set():
-            telemetry.set_state(group, "connecting")
+        while True:
             try:
-                await self._take_part(stop)
-            except (InvalidSessionTimeoutError, GroupAuthorizationFailedError) as error:
-                is_timeout = isinstance(error, InvalidSessionTimeoutError)
-                fix = "`failover_seconds` is out of its range" if is_timeout else "check the ACLs"
-                name = self._context.topics.group(self._role)
-                raise SetupError(f"Kafka will not let us join {name}: {fix}") from None
+                await self._join()
+            except InconsistentGroupProtocolError:
+                if not self._is_kept_out:
+                    log.info("waiting for an earlier release to stop", role=self._role)
+                self._is_kept_out = True
+                await asyncio.sleep(0.2)
             except Exception as error:
-                retry.failed(error)
+                self._is_kept_out = False
+                retry.failed(await explained(context.kafka, context.topics, error))
                 await retry.wait()
 
-    async def _take_part(self, stop: asyncio.Event) -> None:
+    async def _join(self) -> None:
         context = self._context
-        await create_missing(context.kafka, context.topics)
-        # Partitions go to members in the order of their ids, so the oldest keeps the market.
-        client_id = f"tazmin-{context.started_wall}"
+        counts = await create_missing(context.kafka, context.topics)
+        if not self._orders.round:
+            # Joining can take a whole session after a crash, and state can be read meanwhile.
+            for number in set(range(counts[self._topic])) - self._runners.keys():
+                self._orders.follow.append(number)
+                self._runners[number] = self._runner(number)
         async with group_member(
-            context, self._role, client_id=client_id, auto_offset_reset="latest"
+            context,
+            self._role,
+            client_id=f"tazmin-{context.started_wall}",  # so that the oldest has the first name
+            auto_offset_reset="latest",
+            partition_assignment_strategy=[self._membership],
         ) as consumer:
-            self._membership = _Membership(self._role, consumer)
-            consumer.subscribe([self._topic], listener=self._membership)
-            async with running(self._role, _poll(consumer)) as (polling,):
-                try:
-                    while not stop.is_set():
-                        if polling.done():
-                            polling.result()
-                        await self._follow(self._membership.partitions)
-                        await asyncio.sleep(0.05)
-                finally:
-                    await self._release(set(self._restarters))
-
-    async def _follow(self, partitions: set[int] | None) -> None:
-        for restarter in self._restarters.values():
-            if restarter.task.done():
-                restarter.task.result()
-        telemetry, group = self._context.telemetry, f"{self._role}-group"
-        if partitions is None:
-            telemetry.set_state(group, "connecting")
-            return
-        await self._release(set(self._restarters) - partitions)
-        for partition in sorted(partitions - set(self._restarters)):
-            telemetry.set_worker_state(self._name(partition), "restoring")
-            self._restarters[partition] = self._restarter(partition)
-        if not partitions and telemetry.states.get(group) != "standby":
-            log.info("standing by", role=self._role)
-        telemetry.set_state(group, "running" if partitions else "standby")
-
-    def _restarter(self, partition: int) -> _Restarter:
-        def is_ours() -> bool:
-            return self._membership is not None and partition in (self._membership.partitions or ())
-
-        telemetry, name = self._context.telemetry, self._name(partition)
-        return _Restarter(telemetry, self._role, name, lambda: self._make(partition), is_ours)
-
-    async def _release(self, partitions: set[int]) -> None:
-        await asyncio.gather(*(self._restarters.pop(partition).stop() for partition in partitions))
-        for partition in partitions:
-            self._context.telemetry.forget_worker(self._name(partition))
-            log.info("stopped", worker=self._name(partition))
-
-
-async def _poll(consumer: AIOKafkaConsumer) -> None:
-    """Keeps the membership alive and raises its errors. A rebalance overrides the time-out."""
-    while True:
-        await consumer.getmany(timeout_ms=1000)
-        await asyncio.sleep(0.05)
+            await self._membership.take_part(consumer)

@@ -3,7 +3,6 @@
 import asyncio
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import (
     InvalidReplicationFactorError,
     KafkaError,
@@ -17,7 +16,6 @@ from schemas.refusal import SetupError
 from stream.kafka.clients import Kafka
 from stream.kafka.metadata import read_cluster
 from stream.kafka.replication import Replication, fitting_in_sync, read_replication
-from stream.logs import log
 from stream.retry import StartOver
 from stream.settings import Settings
 
@@ -152,23 +150,6 @@ def _too_few_brokers(replication: Replication) -> Exception:
         f"the topics need {copies} copies, and too few Kafka brokers are up to create them: "
         f"{up} of {size}. Start the others, or set `replication_factor` if there are no more"
     )
-
-
-async def check_retention(kafka: Kafka, topics: Topics) -> None:
-    """Topics made by hand, or by a broker that creates them on first use, may drop what we need."""
-    states = [topics.outputs["rates"], topics.outputs["margins"]]
-    wanted = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in topics.internal + states]
-    async with kafka.admin() as admin:
-        (answer,) = await kafka.with_timeout(admin.describe_configs(wanted))
-    for code, _, _, topic, entries in answer.resources:
-        found = {entry[0]: entry[1] for entry in entries}
-        if code:  # most likely no right to describe it
-            log.warning("cannot check the topic's retention", topic=topic, error=for_code(code)())
-        elif topic in states and found["cleanup.policy"] != "compact":
-            log.warning("set cleanup.policy=compact, or quiet keys will vanish", topic=topic)
-        elif topic not in states and any(found[key] != value for key, value in KEPT.items()):
-            needed = ", ".join(f"{key}={value}" for key, value in KEPT.items())
-            raise SetupError(f"Kafka could delete state from {topic}. Set {needed} on it")
 
 
 def check_partitions(topics: Topics, counts: dict[str, int], stored: int) -> None:

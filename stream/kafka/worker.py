@@ -1,15 +1,16 @@
 """What the market's worker and the ledgers' have in common: one life, from fencing to failure.
 
-A worker fences its predecessor, restores, and then reads, applies and commits until it is stopped.
-It never mends an error. The supervisor drops it, memory and all, and starts another.
+A worker follows the stored state until the work is its own. Then it fences its predecessor, catches
+up, and reads, applies and commits until it is stopped. It never mends an error. Its runner drops
+it, memory and all, and starts another.
 """
 
 import asyncio
-import gc
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack
+from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
@@ -18,44 +19,56 @@ from aiokafka.errors import KafkaError
 from schemas.stored import Changes, KeyedRow
 from stream.bugs import Component
 from stream.kafka import chunks, transactions
+from stream.kafka.causes import explained
 from stream.kafka.context import DaemonContext
+from stream.kafka.metadata import read_cluster
 from stream.kafka.outgoing import Outgoing
-from stream.kafka.state_log import DeltaWriter, StoredState, restore
-from stream.kafka.topics import create_missing, partition_counts
+from stream.kafka.standby import Standby
+from stream.kafka.state_log import DeltaWriter
+from stream.kafka.topics import create_missing
+from stream.kafka.transaction_limit import allowed_transaction_seconds
 from stream.logs import log
 from stream.retry import StartOver
-from stream.tasks import running
+from stream.tasks import Slices, running
 
 _WATCHDOG_SECONDS = 2
 _TRIM_SECONDS = 30
 _GROUP_OFFSET_SECONDS = 2
-_SLICE_SECONDS = 0.02
 _LARGE_TRANSACTION = 50_000  # records
-_LONGEST_TRANSACTION = 900  # seconds; brokers allow no more by default
 
 
 class Worker(ABC):
     def __init__(
-        self, context: DaemonContext, name: str, role: Component, state: TopicPartition
+        self, context: DaemonContext, name: str, role: Component, standby: Standby[Any]
     ) -> None:
         self.name = name
         self.context = context
         self.kafka = context.kafka
         self.topics = context.topics
         self.telemetry = context.telemetry
+        self.standby = standby
+        self.slices = Slices()
+        self.has_state = standby.log.is_followed  # so it could take over at once
+        self.is_at_work = False  # from its fencing to its last commit
         self.stopping = False
         self.counts: dict[str, int] = {}
+        self.topic_ids: dict[str, str] = {}
         self._role = role
         self._group = self.topics.group(role)
-        self._state = state
-        self._timeout = context.timeouts.get(name, self.kafka.timeout)
+        self._state = standby.partition
+        self._state_end = 0  # of its own last commit
+        self._timeout = self.kafka.timeout
         self._group_offsets: dict[TopicPartition, int] = {}
         self._group_offsets_at = 0.0
         self._trimmed: dict[TopicPartition, int] = {}
-        self._yielded_at = 0.0
 
     @abstractmethod
-    async def load(self, state: StoredState) -> None: ...
+    async def take_over(self) -> None:
+        """Make ready to work on the state that the standby holds."""
+
+    @abstractmethod
+    def successor(self) -> "Worker":
+        """To stand by in its place, once it has stopped cleanly."""
 
     @abstractmethod
     async def open(self, clients: AsyncExitStack) -> None:
@@ -76,41 +89,70 @@ class Worker(ABC):
     def sweep(self) -> Iterator[KeyedRow]: ...
 
     @abstractmethod
-    def check_topics(self, counts: dict[str, int]) -> None: ...
+    def check_topics(self, counts: dict[str, int], ids: dict[str, str]) -> None: ...
+
+    async def finish(self) -> None:  # noqa: B027
+        """Commit whatever the last turn left."""
 
     def trimmable(self) -> dict[TopicPartition, int]:
         return {self._state: self.state_log.floor}
 
-    async def run(self) -> None:
-        began = time.monotonic()
-        self.counts = await create_missing(self.kafka, self.topics)
-        self.telemetry.set_worker_state(self.name, "restoring")
-        async with AsyncExitStack() as clients:
-            # aiokafka's groups do not fence zombies, so each worker has a transactional id.
-            self.producer = await clients.enter_async_context(
-                self.kafka.producer(
-                    transactional_id=self.topics.transactional_id(self.name),
-                    transaction_timeout_ms=int(self._timeout * 1000),
-                )
-            )
-            self.outgoing = Outgoing(self.producer)
-            self.admin = await clients.enter_async_context(self.kafka.admin())
-            self.probe = await clients.enter_async_context(self.kafka.probe())
-            await self._restore()
-            self.check_topics(self.counts)
-            await self.open(clients)
-            self._report_start(time.monotonic() - began)
-            await self._work()
-
-    async def _restore(self) -> None:
-        gc.disable()  # all that is built here lives on, so collecting would only cost time
+    async def run(self, may_work: Callable[[], bool] = lambda: True) -> None:
         try:
-            state = await restore(self.kafka, self._state)
-            await self.load(state)
-            self.state_log = DeltaWriter(state, self.sweep)
-            gc.freeze()
-        finally:
-            gc.enable()
+            async with AsyncExitStack() as clients:
+                async with self.standby.reading():
+                    await self._stand_by(may_work)
+                    began, self.is_at_work = time.monotonic(), True
+                    await self._fence(clients)
+                await self.take_over()
+                self.state_log = DeltaWriter(self.standby.log, self.sweep)
+                self.check_topics(self.counts, self.topic_ids)
+                await self.open(clients)
+                self._report_start(self._load_seconds + time.monotonic() - began)
+                await self._work()
+                self.is_at_work = False
+        except BaseException:
+            self.has_state = self.is_at_work = False
+            raise
+        self.standby.follow_after(self.state_log, self._state_end)
+
+    async def _stand_by(self, may_work: Callable[[], bool]) -> None:
+        began = time.monotonic()
+        await self.standby.load()
+        self.has_state, self._load_seconds = True, time.monotonic() - began
+        if may_work():
+            return
+        log.info("ready to take over", worker=self.name)
+        self._load_seconds = 0
+        with self.telemetry.standing_by.labels(self.name).track_inprogress():
+            while not may_work():
+                await self.standby.poll()
+
+    async def _fence(self, clients: AsyncExitStack) -> None:
+        """aiokafka's groups do not fence zombies, so each worker has a transactional id."""
+        kafka, id = self.kafka, self.topics.transactional_id(self.name)
+        self.telemetry.set_worker_state(self.name, "restoring")
+        self.admin = await clients.enter_async_context(kafka.admin())
+        self.probe = await clients.enter_async_context(kafka.probe())
+        self.counts, self.topic_ids = await self._read_topics()
+        if self.counts.keys() != set(self.topics.all):
+            await create_missing(kafka, self.topics)
+            raise StartOver("a topic was missing")
+        if longer := self.context.timeouts.get(self.name):
+            self._timeout = await allowed_transaction_seconds(kafka, id, longer)
+        self.producer = await clients.enter_async_context(
+            kafka.producer(transactional_id=id, transaction_timeout_ms=int(self._timeout * 1000))
+        )
+        self.outgoing = Outgoing(self.producer)
+        ends = await kafka.with_timeout(self.probe.end_offsets([self._state]))
+        await self.standby.catch_up(ends[self._state])
+
+    async def _read_topics(self) -> tuple[dict[str, int], dict[str, str]]:
+        """The partition counts and the ids of those that exist."""
+        cluster = await read_cluster(self.kafka, self.admin, self.topics.all)
+        found = {name: topic for name, topic in cluster.topics.items() if not topic.error}
+        counts = {name: len(topic.partitions) for name, topic in found.items()}
+        return counts, {name: topic.id for name, topic in found.items() if topic.id}
 
     def _report_start(self, seconds: float) -> None:
         self.telemetry.restores.labels(self.name).inc()
@@ -123,24 +165,12 @@ class Worker(ABC):
             while not self.stopping:
                 self.check_watchdog()
                 await self.turn()
+            await self.finish()
 
     def check_watchdog(self) -> None:
         """Raises what the watchdog found. Call it in any loop that waits for the broker."""
         if self._watchdog.done():
             self._watchdog.result()
-
-    async def yield_if_due(self) -> bool:
-        """Call often in long work: heartbeats and other workers' commits share the event loop."""
-        if time.monotonic() - self._yielded_at < _SLICE_SECONDS:
-            return False
-        for _ in range(6):  # about what one request and its answer take
-            await asyncio.sleep(0)
-        self._yielded_at = time.monotonic()
-        return True
-
-    async def run_in_slices(self, work: Iterator[None]) -> None:
-        for _ in work:
-            await self.yield_if_due()
 
     def owes_commit(self) -> bool:
         """Whether to commit although there is no new input."""
@@ -157,7 +187,8 @@ class Worker(ABC):
         outgoing, self.outgoing = self.outgoing, Outgoing(self.producer)
         offsets = self.offsets()
         self.state_log.progress.offsets |= {offset_key(p): offset for p, offset in offsets.items()}
-        outgoing.to(*self._state).extend(chunks.split(self.state_log.delta(self.changes())))
+        delta = list(chunks.split(self.state_log.delta(self.changes())))
+        outgoing.to(*self._state).extend(delta)
         due, began = self._group_offsets_due(), time.monotonic()
         try:
             first = await transactions.commit(
@@ -167,9 +198,10 @@ class Worker(ABC):
             slow = time.monotonic() - began >= self._timeout
             if slow and sum(outgoing.counts.values()) > _LARGE_TRANSACTION:
                 # One event's messages are one transaction. It must not time out for ever.
-                self.context.timeouts[self.name] = min(2 * self._timeout, _LONGEST_TRANSACTION)
+                self.context.timeouts[self.name] = 2 * self._timeout
             raise
         self.state_log.committed(first[self._state])
+        self._state_end = first[self._state] + len(delta)
         if due:
             self._group_offsets, self._group_offsets_at = due, time.monotonic()
         self.telemetry.commits.labels(self.name).observe(time.monotonic() - began)
@@ -192,7 +224,7 @@ class Worker(ABC):
                     f"watchdog: {lag:,} records wait and none was taken for {patience:g} s. "
                     "A producer's open transaction may be holding a partition back"
                 )
-            self.check_topics(await partition_counts(self.kafka, self.admin))
+            self.check_topics(*await self._read_topics())
             if time.monotonic() - trimmed_at > _TRIM_SECONDS and await self._trim():
                 trimmed_at = time.monotonic()
             await asyncio.sleep(_WATCHDOG_SECONDS)
@@ -205,8 +237,9 @@ class Worker(ABC):
             records = {partition: RecordsToDelete(at) for partition, at in wanted.items()}
             await self.kafka.with_timeout(self.admin.delete_records(records))
             self._trimmed |= wanted
-        except KafkaError as error:
-            log.warning("cannot delete old records, so topics grow", worker=self.name, error=error)
+        except (KafkaError, TimeoutError) as error:
+            why = await explained(self.kafka, self.topics, error)
+            log.warning("cannot delete old records, so topics grow", worker=self.name, error=why)
         return True
 
 

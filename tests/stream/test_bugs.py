@@ -115,7 +115,7 @@ async def test_a_record_that_breaks_the_parser_is_refused_and_counted(site):
 
 
 async def test_a_bug_in_a_rebalance_is_loud_though_aiokafka_swallows_it(site):
-    daemon = site.start("market", prelude=once("stream.kafka.supervisor", "_Membership.revoked"))
+    daemon = site.start("market", prelude=once("stream.kafka.membership", "Membership.revoked"))
     await assert_loud(daemon, "market")
 
 

@@ -8,20 +8,20 @@ from bisect import insort
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Final
 
-import msgspec
 from msgspec import Raw
 
 from processors.market.state.clock import MarketClock
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
 from processors.market.state.model import Lots, NetPosition, Series
+from processors.market.state.stored_positions import StoredPositions
 from processors.table import BaseTable, Store, Table
 from schemas import limits
 from schemas.journal import partition_of
 from schemas.refusal import Refusal
-from schemas.stored import Held, KeyedRow, PositionRow
+from schemas.stored import Held, KeyedRow
 
-_decode: Final = msgspec.json.Decoder(PositionRow).decode
+TABLE: Final = "stakes"  # its name in format v1
 
 
 class Positions(BaseTable):
@@ -30,14 +30,14 @@ class Positions(BaseTable):
     def __init__(
         self, store: Store, clock: MarketClock, listings: Listings, journal: Journal
     ) -> None:
-        # Format v1 stores the market's positions under the name "stakes".
-        super().__init__(store, "stakes", for_queries=False)
+        super().__init__(store, TABLE, for_queries=False)
         self._clock = clock
         self._listings = listings
         self._journal = journal
         self._changed: list[NetPosition] = []
         self._changed_in: list[Series] = []  # the series of each of those
         self._forgotten: list[str] = []
+        self._stored = StoredPositions()
         self._flat: dict[NetPosition, Series] = {}
         self._by_account: dict[str, list[Series]] | None = None  # built for the first statement
         # Each series' known longs, where a position limit can follow them. Only a what-if reads it.
@@ -148,14 +148,17 @@ class Positions(BaseTable):
 
     def _set_quantity(self, series: Series, position: NetPosition, quantity: int) -> None:
         before = position.quantity
-        shorts = max(-quantity, 0) - max(-before, 0)
-        series.longs += max(quantity, 0) - max(before, 0)
-        series.shorts += shorts
-        if not series.is_future and not series.expired:
-            series.underlying.shorts += shorts
+        longs, shorts = max(quantity, 0) - max(before, 0), max(-quantity, 0) - max(-before, 0)
+        self._count(series, longs=longs, shorts=shorts)
         position.quantity = quantity
         if not quantity:
             self._flat[position] = series
+
+    def _count(self, series: Series, *, longs: int, shorts: int) -> None:
+        series.longs += longs
+        series.shorts += shorts
+        if not series.is_future and not series.expired:
+            series.underlying.shorts += shorts
 
     def forget_old(self) -> None:
         """A flat position is kept only to refuse a `position` older than its last change."""
@@ -178,15 +181,19 @@ class Positions(BaseTable):
         self._forgotten.append(series.key_prefix + position.account)
         position.to_save = False
 
+    def start_from(self, followed: StoredPositions) -> None:
+        """Call before `load`, which then takes only a moment for each series."""
+        self._stored = followed
+
     def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
-        for count, (key, raw) in enumerate(rows.items(), 1):
-            id, _, account = key.partition(":")
-            series = self._listings.by_id[int(id)]
-            position = self.of(series, account)
-            quantity, position.changed_at, position.was_set, position.lots = _decode(raw)
-            self._set_quantity(series, position, quantity)
-            if count % 20_000 == 0:
-                yield
+        stored, self._stored = self._stored, StoredPositions()
+        yield from stored.follow(rows, self._journal.partitions)
+        for id, held in stored.by_series.items():
+            series = self._listings.by_id[id]
+            series.positions = held.positions
+            self._count(series, longs=held.longs, shorts=held.shorts)
+            for position in held.flat:
+                self._flat[position] = series
 
     def take_changes(self) -> dict[str, object]:
         rows: dict[str, object] = dict.fromkeys(self._forgotten)

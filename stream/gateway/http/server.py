@@ -37,10 +37,7 @@ def _cause(error: OSError) -> str:
 
 
 def _listen(host: str, port: int) -> socket.socket:
-    try:
-        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-    except UnicodeError:
-        raise OSError("that is no host name") from None
+    found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
     family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
     return socket.create_server(address, family=family)
 

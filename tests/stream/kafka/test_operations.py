@@ -228,6 +228,25 @@ async def test_input_lost_to_retention_stops_the_market_until_it_is_accepted(sit
     assert of(messages, "settlement") == of(run(WEEK[:200] + WEEK[250:300]), "settlement")
 
 
+async def test_an_input_topic_made_anew_is_noticed_though_it_has_grown_past_the_offset(site):
+    await run_until_idle(site, WEEK[:100])
+    async with site.kafka.admin() as admin:
+        await admin.delete_topics([site.topics.backoffice])
+
+    async def is_gone():
+        return not await site.partitions([site.topics.backoffice])
+
+    await until(is_gone)
+    await site.send(WEEK[100:300])
+    assert f"{site.topics.backoffice} was deleted and made anew" in await refusal(site.start())
+    site.start(accept_input_loss=True)
+    await until(lambda: site.daemons[-1].logs("input was lost"))
+    await site.caught_up()
+    messages = await site.messages()
+    assert len(of(messages, "alert", kind="input_lost")) == 1
+    assert of(messages, "settlement") == of(run(WEEK[:300]), "settlement")
+
+
 async def test_state_of_an_unknown_format_is_refused(site):
     await run_until_idle(site, WEEK[:100])
     async with site.kafka.producer() as producer:
