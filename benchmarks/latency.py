@@ -3,6 +3,8 @@
 import asyncio
 import gc
 import time
+from collections.abc import Iterator
+from itertools import count
 from statistics import quantiles
 
 import orjson
@@ -15,14 +17,18 @@ from tests.rig import Site
 RATE = 5_000
 SECONDS, WARM_UP = 40, 10
 TICKS = 200  # sends a second; every fourth carries a probe
+_probes = count()
 Tick = tuple[str | None, list[Event]]  # the probe's account, and all that is sent
 
 
-def ticks_of(workload: Workload, seconds: int, rate: int = RATE) -> list[Tick]:
-    events, ticks = workload.trading_day(rate * seconds), []
+def ticks_of(
+    workload: Workload, seconds: int, rate: int = RATE, day: Iterator[Event] | None = None
+) -> list[Tick]:
+    """From a day of their own, or from the rest of this one."""
+    events, ticks = day or workload.trading_day(rate * seconds), []
     for number in range(TICKS * seconds):
         batch = [next(events) for _ in range(rate // TICKS)]
-        probe = None if number % 4 else f"probe-{number}"
+        probe = None if number % 4 else f"probe-{next(_probes)}"
         ticks.append((probe, [*batch, workload.probe(probe)] if probe else batch))
     return ticks
 

@@ -35,6 +35,8 @@ QUICK = {
     "feed_silent_seconds": 0,
 }
 _WORKER_EVENTS = ("running", "stopped", "starting over")
+# In place of the shorter ones that deploy/local-kafka sets.
+KAFKAS_TIMINGS = "broker.session.timeout.ms=9000\nbroker.heartbeat.interval.ms=2000\n"
 
 
 class Broker:

@@ -1,0 +1,72 @@
+"""One of three real brokers is frozen for good. `make bench ONLY=silent` times the same."""
+
+import asyncio
+import json
+
+import pytest
+
+from stream.kafka.metadata import read_cluster
+from tests.rig import Broker, Site, until
+from tests.simulated import simulated_week
+from tests.support import facts, run, tazmin
+
+WEEK = simulated_week()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    cluster = Broker(tmp_path / "kafka", size=3)
+    try:
+        yield cluster.start()
+    finally:
+        cluster.remove()
+
+
+@pytest.fixture
+def broker(cluster):
+    return cluster.address
+
+
+async def command(site, *arguments, **options):
+    return await asyncio.to_thread(tazmin, *arguments, env=site.env(), **options)
+
+
+async def test_daemons_and_every_command_work_with_one_broker_silent(cluster, site):
+    first = site.start(timeout_seconds=15)
+    await site.send([*WEEK[:700], b"not an event"])
+    await site.caught_up()
+    async with site.kafka.admin() as admin:
+        topics = (await read_cluster(site.kafka, admin)).topics
+    silent = topics[site.topics.market_state].partitions[0].leader
+    cluster.freeze(silent)
+
+    lines = "\n".join(map(json.dumps, WEEK[700:1400]))
+    published = await command(site, "publish", "-", stdin=lines)  # before Kafka has dropped it
+    assert published.returncode == 0, published.stderr
+    await site.caught_up()
+    assert first.logs(f"{cluster.addresses[silent - 1]} is silent")
+    assert await first.stop() == 0
+
+    assert (await command(site, "repartition", "5")).returncode == 0
+    (reject,) = (await command(site, "redrive", "--json")).stdout.splitlines()
+    assert json.loads(reject)["offset"] == 700
+    doctor = await command(site, "doctor")
+    assert doctor.returncode == 1
+    assert cluster.addresses[silent - 1] in doctor.stdout
+
+    second = site.start()
+    await site.send(WEEK[1400:])
+    await site.caught_up()
+    (listening,) = second.logs("listening")
+    account = (await site.messages("margins"))[-1]["account"]
+    explained = await command(site, "explain", account, "--url", f"http://{listening['http']}")
+    assert explained.returncode == 0, explained.stderr
+    messages = [one for one in await site.messages() if one["type"] != "reject"]
+    assert facts(messages) == facts([one for one in run(WEEK) if one["type"] != "reject"])
+
+    fresh = Site(cluster.address, site.directory)  # its topics are created meanwhile
+    try:
+        daemon = fresh.start()
+        await until(lambda: len(daemon.workers()) == 5)
+    finally:
+        fresh.close()
