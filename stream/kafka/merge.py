@@ -9,7 +9,7 @@ from schemas.times import NEVER
 from stream.bugs import report_bug
 
 REDRIVE_HEADER: Final = "tazmin-redrive"
-UNREADABLE_HEADER: Final = "\udcff"  # in place of a name that is not UTF-8; no UTF-8 gives it
+UNREADABLE_HEADER: Final = chr(0xDCFF)  # stands for a name that is not UTF-8, and is none itself
 _BROKERS_TIME: Final = 1  # the type of timestamp that Kafka calls LogAppendTime
 
 
