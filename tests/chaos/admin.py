@@ -33,10 +33,14 @@ class Admin:
     async def nodes(self):
         return {broker[0] for broker in (await self._metadata()).brokers}
 
+    async def fewest_copies(self):
+        topics = (await self._metadata()).topics
+        return min(len(replicas) for *_, each in topics for *_, replicas, _ in each)
+
     async def partitions(self, topic):
-        """The leader, the replicas and those in sync, by partition."""
+        """The leader and the replicas in sync, by partition."""
         (found,) = [each for _, name, each in (await self._metadata()).topics if name == topic]
-        return {number: rest for _, number, *rest in found}
+        return {number: (leader, in_sync) for _, number, leader, _, in_sync in found}
 
     async def prefer(self, topic, replicas):
         """Reorder each partition's replicas, and have the first of them elected."""

@@ -55,6 +55,8 @@ listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:
     async def whole(self):
         if self._recovery:
             await asyncio.shield(self._recovery)
+        copies = await self.ask(Admin.fewest_copies)
+        assert copies == len(NODES), f"a partition is down to {copies} copies"
 
     def recover(self, node, after=0, is_frozen=False):
         """In the background, so that other faults can strike meanwhile."""
@@ -91,10 +93,11 @@ listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:
     async def move_leaders(self, topic, chance):
         """Returns how many of the topic's partitions got another leader."""
         before, wanted = await self.ask(lambda admin: admin.partitions(topic)), {}
-        for number, (leader, replicas, in_sync) in before.items():
+        for number, (leader, in_sync) in before.items():
             if heirs := sorted(set(in_sync) - {leader, self.down}):
                 heir = chance.choice(heirs)
-                wanted[number] = [heir, *(node for node in replicas if node != heir)]
+                # All nodes, since the metadata leaves out a replica whose broker is down.
+                wanted[number] = [heir, *(node for node in NODES if node != heir)]
 
         async def move(admin):
             await admin.prefer(topic, wanted)

@@ -33,8 +33,8 @@ async def test_a_cluster_keeps_its_size_and_ports_and_starts_only_what_is_down(c
         return subprocess.run(script, env=env, capture_output=True, text=True)
 
     partitions = await cluster.ask(lambda admin: admin.partitions("__transaction_state"))
-    assert {len(in_sync) for *_, in_sync in partitions.values()} == {3}
-    assert len({leader for leader, *_ in partitions.values()}) == 3
+    assert {len(in_sync) for _, in_sync in partitions.values()} == {3}
+    assert len({leader for leader, _ in partitions.values()}) == 3
     before = [broker.pid(node) for node in broker.nodes]
     broker.stop(2)
     refused = local_kafka("start", LOCAL_KAFKA_BROKERS="1")
