@@ -170,6 +170,13 @@ async def test_with_no_broker_the_rest_is_still_checked(brokerless):
     ) | dict.fromkeys(["clocks", "http", "terms"], "ok")
 
 
+async def test_each_address_that_fails_is_named_and_the_others_are_used(site, brokerless):
+    closed = brokerless.values["kafka"]
+    found = problems(await examined(site, kafka=f"{closed},{site.values['kafka']}"))
+    assert list(found) == ["brokers"]
+    assert f"{closed} refused the connection" in found["brokers"]
+
+
 async def test_settings_that_do_not_load_end_it_with_2(brokerless, tmp_path):
     result = await doctor(brokerless, "--config", terms_file(tmp_path, f"{TERMS}margin_z = 1"))
     assert (result.returncode, result.stdout) == (2, "")

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import subprocess
 
 import orjson
 import pytest
@@ -232,6 +233,19 @@ async def test_a_daemon_that_lacks_a_right_names_it_and_stops(site, secured, rol
     assert f"--allow-principal User:desk --operation {right[0]} " in daemon.output()
 
 
+async def test_without_delete_and_describe_configs_a_daemon_runs_and_warns(site, secured):
+    rights = needed_rights(site.topics, ROLES)
+    await secured.grant(
+        "desk", [one for one in rights if one.operation not in ("Delete", "DescribeConfigs")]
+    )
+    daemon = site.start(**secured.login("desk"))
+    await site.send([CLOCK.encode()])
+    await site.caught_up()
+    await until(lambda: daemon.logs("cannot delete old records"))
+    assert "Grant DescribeConfigs" in daemon.output()
+    assert await daemon.stop() == 0
+
+
 @pytest.mark.parametrize(
     ("args", "right"),
     [
@@ -277,6 +291,18 @@ async def test_each_way_of_not_getting_in_has_its_own_words(site, secured, tmp_p
         (CERTIFIED, secured.login("ali") | {"kafka": secured.tls}, "takes no login on this port"),
     ]:
         assert words in await why_unreachable(kafka_of(site, secured.login(user) | change)), change
+
+
+async def test_a_client_key_may_have_a_password(site, secured, tmp_path):
+    locked = str(tmp_path / "locked.key")
+    lock = ["openssl", "pkey", "-aes256", "-passout", f"pass:{PASSWORD}", "-out", locked]
+    subprocess.run([*lock, "-in", secured.client_key], check=True)
+    login = secured.login(CERTIFIED) | {"tls_key_file": locked}
+    await secured.grant(CERTIFIED, needed_rights(site.topics, ["redrive"]))
+    kafka = kafka_of(site, login | {"tls_key_password": PASSWORD})
+    assert await missing_rights(kafka, site.topics, ["redrive"]) == []
+    with pytest.raises(SetupError, match="tls_cert_file with its key cannot be loaded"):
+        kafka_of(site, login)
 
 
 async def test_a_wrong_password_is_explained_and_not_shown(site, secured):
