@@ -15,7 +15,7 @@ from stream.doctor.http import check_http
 from stream.doctor.limits import broker_configs, check_limits
 from stream.doctor.permissions import check_permissions
 from stream.doctor.results import Report, Result, Status
-from stream.doctor.stored import StoredMarket, check_sharding, read_market
+from stream.doctor.stored import StoredMarket, check_input, check_sharding, read_market
 from stream.doctor.terms import check_terms
 from stream.doctor.topics import check_topics
 from stream.gateway.mqtt.check import check_mqtt
@@ -148,4 +148,5 @@ class _OnCluster:
             return [Result("unchecked", f"The market's state was not read in {_STATE_SECONDS} s")]
         if self._stored is None:
             return [Result("ok", f"No market has run under the prefix {topics.prefix} yet")]
-        return [check_sharding(kafka, topics, self._cluster, self._stored)]
+        found = (kafka, topics, self._cluster, self._stored)
+        return [check_sharding(*found), await check_input(*found)]

@@ -7,7 +7,7 @@ import time
 
 import pytest
 from aiokafka import TopicPartition
-from aiokafka.admin import NewPartitions, NewTopic
+from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
 
 from schemas.times import SECOND, iso, parse_day
 from stream.doctor.coordinators import _before_first_use
@@ -112,6 +112,26 @@ async def test_a_running_daemon_is_left_alone_and_its_terms_are_compared(site, t
         return "run `tazmin repartition 5`" in problems(await examined(site)).get("state", "")
 
     await until(sees_the_partition)
+
+
+async def test_input_that_the_market_would_miss_is_a_problem(site):
+    market = site.start("market")
+    await until(market.workers)
+    assert await market.stop() == 0
+    await site.send([cash(iso(now()), "A", 5)] * 2)
+    assert "2 offsets behind" in said((await examined(site))["state"], "ok")
+    topics = site.topics
+    async with site.kafka.admin() as admin:
+        await admin.delete_records({TopicPartition(topics.backoffice, 0): RecordsToDelete(1)})
+        await admin.delete_topics([topics.trades])
+
+    async def is_reported(words):
+        return words in problems(await examined(site)).get("state", "")
+
+    lost = f"{topics.trades} was deleted; {topics.backoffice}:0 no longer has offset 0"
+    await until(lambda: is_reported(lost))
+    await site.send([])  # which creates the topic
+    await until(lambda: is_reported(f"{topics.trades} was deleted and made anew"))
 
 
 async def test_state_that_was_stored_by_a_fast_clock_is_a_problem(site):
