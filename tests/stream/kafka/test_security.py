@@ -233,6 +233,18 @@ async def test_a_daemon_that_lacks_a_right_names_it_and_stops(site, secured, rol
     assert f"--allow-principal User:desk --operation {right[0]} " in daemon.output()
 
 
+@pytest.mark.parametrize(("role", "topic"), [("market", "trades"), ("gateway", "calls")])
+async def test_a_topic_that_may_be_seen_and_not_read_is_named(site, secured, role, topic):
+    named = await granted_but(site, secured, [role], "Read", "topic", topic)
+    await secured.grant("desk", [Right("Describe", "topic", f"{site.prefix}.{topic}")])
+    daemon = site.start(role, **secured.login("desk"))
+    await until(lambda: named in daemon.output())
+    if role == "market":
+        assert await daemon.exit_status() == 2
+    else:  # it may share its process with the engine, so it keeps trying
+        assert await daemon.stop() == 0
+
+
 async def test_without_delete_and_describe_configs_a_daemon_runs_and_warns(site, secured):
     rights = needed_rights(site.topics, ROLES)
     await secured.grant(
