@@ -3,6 +3,7 @@
 import asyncio
 import random
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import aiokafka.client
@@ -70,15 +71,22 @@ async def _connect(host: str, port: int, on_close: Any = None, **options: Any) -
 class AdminClient(AIOKafkaAdminClient):  # type: ignore[misc]
     """aiokafka's own asks one broker at random, and fails or waits if that one is down."""
 
+    async def ask(self, request: Any, node_id: int | None = None) -> Any:
+        """Sends any request, to any broker that is up unless told."""
+        return await self._send_request(request, node_id)
+
+    async def live_node(self) -> int:
+        nodes: list[int] = [broker.nodeId for broker in self._client.cluster.brokers()]
+        for node in random.sample(nodes, len(nodes)):
+            if await self._client.ready(node):
+                return node
+        raise NodeNotReadyError("no Kafka broker answers")
+
     async def _send_request(self, request: Any, node_id: int | None = None) -> Any:
         if node_id is None:
-            nodes = [broker.nodeId for broker in self._client.cluster.brokers()]
-            node_id, *others = random.sample(nodes, len(nodes))
-            for other in others:
-                try:
-                    return await self._client.send(other, request)
-                except (NodeNotReadyError, KafkaConnectionError):
-                    continue
+            with suppress(KafkaConnectionError):  # that broker failed as it was asked
+                return await self._client.send(await self.live_node(), request)
+            node_id = await self.live_node()
         return await self._client.send(node_id, request)
 
     async def _send_to_controller(self, request: Any) -> Any:

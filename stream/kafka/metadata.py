@@ -16,7 +16,6 @@ from aiokafka.errors import (
 )
 from aiokafka.protocol.admin import DescribeConfigsRequest
 
-from stream.kafka.aiokafka_private import connections_of
 from stream.kafka.clients import Kafka
 from stream.kafka.protocol import NO_ID, DescribeClusterRequest, MetadataRequest
 
@@ -83,11 +82,7 @@ class Cluster:
 async def ask(
     kafka: Kafka, admin: AIOKafkaAdminClient, request: Any, node: int | None = None
 ) -> Any:
-    """Sends any request, to any broker unless told. The admin client has no method for that."""
-    client = connections_of(admin)
-    return await kafka.with_timeout(
-        client.send(client.get_random_node() if node is None else node, request)
-    )
+    return await kafka.with_timeout(admin.ask(request, node))
 
 
 async def read_cluster(
@@ -128,7 +123,7 @@ async def topic_configs(kafka: Kafka, admin: AIOKafkaAdminClient, names: Iterabl
 
 async def broker_config(kafka: Kafka, admin: AIOKafkaAdminClient) -> dict[str, str]:
     """One broker's settings. Empty without the right DescribeConfigs on the cluster."""
-    node = connections_of(admin).get_random_node()
+    node = await kafka.with_timeout(admin.live_node())
     request = DescribeConfigsRequest([(_BROKER, str(node), None)])
     return configs_in(await ask(kafka, admin, request, node)).get(str(node), {})
 

@@ -59,7 +59,7 @@ async def test_daemons_and_every_command_work_with_one_broker_silent(cluster, si
     await site.caught_up()
     (listening,) = second.logs("listening")
     account = (await site.messages("margins"))[-1]["account"]
-    explained = await command(site, "explain", account, "--url", f"http://{listening['http']}")
+    explained = await command(site, "explain", account, "--http", listening["http"])
     assert explained.returncode == 0, explained.stderr
     assert facts(await site.messages()) == facts(run(WEEK))
 

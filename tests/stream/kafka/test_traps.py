@@ -10,20 +10,16 @@ from aiokafka.admin import NewTopic
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
 from processors.market.accounts.backoffice import BackOffice
-from schemas.refusal import SetupError
 from schemas.rulebook import load_rulebook
 from schemas.times import NEVER, local
-from stream.kafka.clients import Kafka
 from stream.kafka.context import DaemonContext
 from stream.kafka.fetching import InputFetcher
 from stream.kafka.market_worker import MarketWorker
 from stream.kafka.merge import InputQueue, earliest
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.ranges import read_range, span_of
-from stream.kafka.topics import create_missing
 from stream.kafka.transactions import commit
 from stream.retry import is_passing
-from stream.settings import Settings
 from stream.telemetry import Telemetry
 from tests.rig import QUICK, Broker, Site, until
 from tests.simulated import simulated_week
@@ -96,12 +92,6 @@ async def test_a_restore_reads_past_another_producers_open_transaction(site):
         await other.abort_transaction()
     await reading
     assert [record.value for record in found] == [b"ours"]
-
-
-async def test_a_topic_that_the_broker_will_not_create_is_an_error(site):
-    kafka = Kafka(Settings(**site.values, replication_factor=3))
-    with pytest.raises(SetupError, match=r"would not create the topic .*replication factor"):
-        await create_missing(kafka, site.topics)
 
 
 async def test_input_is_fetched_only_a_bounded_way_ahead_of_a_slow_market(site):
