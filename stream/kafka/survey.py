@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from aiokafka.client import CoordinationType
-from aiokafka.errors import GroupCoordinatorNotAvailableError
+from aiokafka.errors import GroupCoordinatorNotAvailableError, KafkaConnectionError
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 
 from stream.kafka.clients import Kafka
@@ -80,6 +80,8 @@ def symptoms(kafka: Kafka, found: Survey) -> Iterator[str]:
     for address, error in found.failures.items():
         if isinstance(error, TimeoutError):
             why = f"did not answer in {_ROUND_SECONDS} s"
+        elif view and isinstance(error, ConnectionResetError | KafkaConnectionError):
+            why = "hung up"  # others took the same settings, so those are not the cause
         else:
             why = objection(error, kafka.settings) or silence(error, kafka)
         yield f"{names.get(address, f'the broker at {address}')} {why}"

@@ -48,7 +48,7 @@ async def topic_findings(kafka: Kafka, admin: AIOKafkaAdminClient, topics: Topic
         copies = existing[name].copies
         faults = list(_copies(copies, replication.copies))
         if configs.get(name):
-            faults += _durability(configs[name], copies)
+            faults += _durability(configs[name], copies, replication.copies)
             faults += _keeping(configs[name], name, topics, kafka.settings.accept_input_loss)
             faults += _size(configs[name], name, topics)
         elif name in configs:
@@ -70,7 +70,7 @@ def _copies(copies: int, wanted: int) -> Iterator[_Fault]:
         )
 
 
-def _durability(config: dict[str, str], copies: int) -> Iterator[_Fault]:
+def _durability(config: dict[str, str], copies: int, wanted: int) -> Iterator[_Fault]:
     fitting = fitting_in_sync(copies)
     in_sync, fix = (
         int(config.get("min.insync.replicas", fitting)),
@@ -79,7 +79,7 @@ def _durability(config: dict[str, str], copies: int) -> Iterator[_Fault]:
     stated = f"min.insync.replicas is {in_sync} with a replication factor of {copies}"
     if in_sync < fitting:
         yield "error", f"{stated}, so a commit can be lost with one broker", fix
-    elif in_sync > max(copies - 1, 1):
+    elif in_sync > max(copies - 1, wanted - 1, 1):  # with too few copies, those are what to mend
         yield "error", f"{stated}, so no broker can be spared for writes", fix
     if copies > 1 and config.get("unclean.leader.election.enable") == "true":
         yield (
