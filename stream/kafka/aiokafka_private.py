@@ -9,7 +9,7 @@ from typing import Any
 import aiokafka.client
 from aiokafka import AIOKafkaClient, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import CloseReason, create_conn
+from aiokafka.conn import AIOKafkaConnection, CloseReason, create_conn
 from aiokafka.consumer import fetcher
 from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
 from aiokafka.record.default_records import _DefaultRecordBatchPy
@@ -19,6 +19,7 @@ from stream.kafka.merge import UNREADABLE_HEADER
 from stream.kafka.silence import patience, watch_of
 
 _unpack_strictly = fetcher.PartitionRecords._unpack_records
+_send_unchecked = AIOKafkaConnection.send
 
 
 def patch() -> None:
@@ -29,6 +30,7 @@ def patch() -> None:
     fetcher.PartitionRecords._unpack_records = _unpack
     fetcher.MemoryRecords = _Fetched
     aiokafka.client.create_conn = _connect
+    AIOKafkaConnection.send = _send
 
 
 def connections_of(client: Any) -> AIOKafkaClient:
@@ -66,6 +68,13 @@ async def _connect(host: str, port: int, on_close: Any = None, **options: Any) -
     connection = (await watch_of(f"{host}:{port}").connect(connect, seconds)).inner
     connection._on_close_cb = on_close  # not for a probe, which belongs to no client
     return connection
+
+
+def _send(self: Any, request: Any, expect_response: bool = True) -> Any:
+    """On a socket just lost, uvloop raises RuntimeError, which would end the client's own tasks."""
+    if self._writer is not None and self._writer.is_closing():
+        self.close(reason=CloseReason.CONNECTION_BROKEN)
+    return _send_unchecked(self, request, expect_response)
 
 
 class AdminClient(AIOKafkaAdminClient):  # type: ignore[misc]

@@ -4,7 +4,7 @@ import asyncio
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Coroutine
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -134,7 +134,7 @@ def _make_task(
 async def _started(client: Any, timeout: float) -> AsyncIterator[Any]:
     """A client's `stop` hangs while the broker is down, and its tasks would then retry for ever.
 
-    So all tasks that descend from its `start` are tracked, and cancelled if it does not stop.
+    So all tasks that descend from its `start` or `stop` are tracked, and cancelled if it does not stop.
     """
     loop = asyncio.get_running_loop()
     if loop.get_task_factory() is None:
@@ -147,11 +147,12 @@ async def _started(client: Any, timeout: float) -> AsyncIterator[Any]:
             await context.run(asyncio.create_task, client.start())
         yield client
     finally:
-        await asyncio.shield(_stop(client, tasks))
+        await asyncio.shield(_stop(client, tasks, context))
 
 
-async def _stop(client: Any, tasks: set[asyncio.Task[Any]]) -> None:
-    stopping = asyncio.create_task(client.stop() if hasattr(client, "stop") else client.close())
+async def _stop(client: Any, tasks: set[asyncio.Task[Any]], context: Context) -> None:
+    stop = client.stop if hasattr(client, "stop") else client.close
+    stopping = context.run(asyncio.create_task, stop())
     await asyncio.wait([stopping], timeout=_CLOSE_SECONDS)
     for _ in range(10):  # some of them catch the first cancellation to wait for the others
         left = [task for task in (stopping, *tasks) if task.cancel()]

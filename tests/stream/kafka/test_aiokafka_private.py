@@ -1,12 +1,16 @@
 """These fail if a new aiokafka changes a private part that we use."""
 
+import asyncio
 import time
 
 import pytest
 from aiokafka import ConsumerRecord
+from aiokafka.errors import KafkaConnectionError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from stream.kafka.aiokafka_private import connections_of
 from stream.kafka.topics import create_missing
+from stream.loop import run
 
 
 async def test_a_fetched_record_is_not_copied_and_has_all_that_we_read(site):
@@ -31,3 +35,16 @@ async def test_every_kind_of_client_gives_up_its_connections(site, kind):
         assert connection.connected()
         await connections.close()
         assert not connection.connected()
+
+
+def test_a_request_on_a_socket_just_lost_is_a_connection_error_under_uvloop(site):
+    async def send_on_a_lost_socket():
+        async with site.kafka.admin() as admin:
+            connection = await connections_of(admin)._get_conn(await admin.live_node())
+            connection._writer.transport.abort()
+            while not connection._closed_fut.done():
+                await asyncio.sleep(0)
+            with pytest.raises(KafkaConnectionError):
+                connection.send(MetadataRequest([]))
+
+    run(send_on_a_lost_socket())
