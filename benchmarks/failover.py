@@ -15,9 +15,8 @@ from benchmarks.harness import Bench
 from benchmarks.latency import delays, ticks_of
 from benchmarks.workload import Workload
 from tests.rig import KAFKAS_TIMINGS, Broker, Site, until
-from tests.support import of
 
-ACCOUNTS, RATE, ROUNDS = 100_000, 200, 3
+ACCOUNTS, RATE, ROUNDS = 100_000, 200, 1
 EVENTS_SO_FAR = 100_000  # of the day, whose trades a market reads as it takes over
 
 
@@ -61,10 +60,7 @@ async def _book(bench: Bench) -> AsyncIterator[Book]:
             await harness.load(site, book.workload, islice(book.day, EVENTS_SO_FAR))
             await harness.idle(site.daemons)
             yield book
-            calls = [
-                call["id"]
-                for call in of(await site.messages("calls"), "margin_call", action="issued")
-            ]
+            calls = [c["id"] for c in await site.messages("calls") if c["action"] == "issued"]
             assert len(calls) == len(set(calls)), "a call was doubled"
     finally:
         cluster.remove()

@@ -19,6 +19,7 @@ from stream.kafka.merge import UNREADABLE_HEADER
 from stream.kafka.silence import patience, watch_of
 
 _unpack_strictly = fetcher.PartitionRecords._unpack_records
+_bootstrap_once = AIOKafkaClient.bootstrap
 _send_unchecked = AIOKafkaConnection.send
 
 
@@ -30,6 +31,7 @@ def patch() -> None:
     fetcher.PartitionRecords._unpack_records = _unpack
     fetcher.MemoryRecords = _Fetched
     aiokafka.client.create_conn = _connect
+    AIOKafkaClient.bootstrap = _bootstrap
     AIOKafkaConnection.send = _send
 
 
@@ -41,6 +43,11 @@ def connections_of(client: Any) -> AIOKafkaClient:
 def ask_for_rebalance(consumer: Any) -> None:
     """During one it does nothing."""
     consumer._coordinator.request_rejoin()
+
+
+def has_coordinator(consumer: Any) -> bool:
+    """A consumer whose heartbeats fail keeps its partitions, and says nothing."""
+    return consumer._coordinator.coordinator_id is not None
 
 
 # Going round a broker that does not answer.
@@ -68,6 +75,19 @@ async def _connect(host: str, port: int, on_close: Any = None, **options: Any) -
     connection = (await watch_of(f"{host}:{port}").connect(connect, seconds)).inner
     connection._on_close_cb = on_close  # not for a probe, which belongs to no client
     return connection
+
+
+async def _bootstrap(self: Any) -> None:
+    """If no address answers in time, one that is only slow will do."""
+    try:
+        await _bootstrap_once(self)
+    except KafkaConnectionError:
+        watches = [watch_of(f"{host}:{port}") for host, port, _ in self.hosts]
+        for is_slow in asyncio.as_completed([watch.answers_late() for watch in watches]):
+            if await is_slow:
+                await _bootstrap_once(self)
+                return
+        raise
 
 
 def _send(self: Any, request: Any, expect_response: bool = True) -> Any:

@@ -134,7 +134,7 @@ def _make_task(
 async def _started(client: Any, timeout: float) -> AsyncIterator[Any]:
     """A client's `stop` hangs while the broker is down, and its tasks would then retry for ever.
 
-    So all tasks that descend from its `start` or `stop` are tracked, and cancelled if it does not stop.
+    So all tasks that descend from it are tracked, and cancelled if it does not stop.
     """
     loop = asyncio.get_running_loop()
     if loop.get_task_factory() is None:

@@ -30,6 +30,7 @@ _PACE_SECONDS = 0.1
 _SMALL_BOOK, _PACE_SHARE, _SLOWEST_PACE = 20_000, 4, 0.5
 _SLICE = 100  # accounts
 _ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
+_FIRST_ROUND_SECONDS = 3  # after a takeover, so that the calls that waited for it go first
 _BURST_SECONDS = 0.15  # of that budget in one transaction, so that no call waits behind them
 _ROUND_SHARE, _RANK_GAP = 50, 10  # times what a ranking took
 _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
@@ -51,6 +52,8 @@ class LedgerWorker(Worker):
     async def take_over(self) -> None:
         self._committed_batches = self.ledger.batches
         self._refreshed_at = self._round_at = self._paced_until = time.monotonic()
+        if self._book_size() > _SMALL_BOOK:
+            self._round_at += _FIRST_ROUND_SECONDS
 
     def successor(self) -> "LedgerWorker":
         return LedgerWorker(self.context, self._journal.partition, self.standby)
@@ -62,12 +65,12 @@ class LedgerWorker(Worker):
     async def open(self, clients: AsyncExitStack) -> None:
         journal = self._journal
         self._offset = self._committed = self.state_log.progress.offsets.get(offset_key(journal), 0)
-        start = (await self.kafka.with_timeout(self.probe.beginning_offsets([journal])))[journal]
-        end = (await self.kafka.with_timeout(self.probe.end_offsets([journal])))[journal]
-        if not start <= self._offset <= end:
+        span = (await self.span_around({journal: self._offset}))[journal]
+        if self._offset not in span:
             # Had a successor trimmed the journal meanwhile, this commit would be fenced.
             await self.commit()
-            why = f"it goes on at offset {self._offset} of the journal, which has {start} to {end}"
+            has = f"{span[0]} to {span[-1]}"
+            why = f"it goes on at offset {self._offset} of the journal, which has {has}"
             raise damaged(f"{self.topics.ledger_state} partition {journal.partition}", why)
         self.consumer = await clients.enter_async_context(
             self.kafka.consumer(max_partition_fetch_bytes=4 * 2**20)

@@ -36,7 +36,7 @@ def _loss(partition: TopicPartition, offset: int, start: int, end: int) -> str:
     where = f"{partition.topic} partition {partition.partition}"
     if offset < start:
         return f"offsets {offset} to {start - 1} of {where} were deleted before they were read"
-    return f"{where} ends at offset {end}, though it was read to {offset}: it was made anew"
+    return f"{where} ends at offset {end}, though it was read to {offset}"
 
 
 class MarketWorker(Worker):
@@ -96,7 +96,6 @@ class MarketWorker(Worker):
         self.fetcher = InputFetcher(self.kafka, consumer, self.probe, queues)
         if self._is_new:
             await self.commit()  # so the state always exists before the journal does
-        await self._commit(0)
 
     async def _queues(self) -> list[InputQueue]:
         partitions = [
@@ -104,12 +103,11 @@ class MarketWorker(Worker):
             for topic in self.topics.inputs
             for number in range(self.counts[topic])
         ]
-        starts = await self.kafka.with_timeout(self.probe.beginning_offsets(partitions))
-        ends = await self.kafka.with_timeout(self.probe.end_offsets(partitions))
         self._forget_topics_made_anew()
         stored, queues = self.state_log.progress.offsets, []
+        spans = await self.span_around({p: stored.get(offset_key(p), 0) for p in partitions})
         for partition in partitions:
-            start, end = starts[partition], ends[partition]
+            start, end = spans[partition][0], spans[partition][-1]
             is_known_topic = f"{partition.topic}:0" in stored
             offset = stored.get(offset_key(partition), 0 if is_known_topic else start)
             if not start <= offset <= end:

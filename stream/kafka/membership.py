@@ -1,6 +1,7 @@
 """One process's part in a role's consumer group, whose rounds carry `sharing.py`'s orders."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ from aiokafka.coordinator.protocol import (
 )
 
 from stream.bugs import Component, report_bug
-from stream.kafka.aiokafka_private import ask_for_rebalance
+from stream.kafka.aiokafka_private import ask_for_rebalance, has_coordinator
 from stream.kafka.groups import RebalanceListener
 from stream.kafka.sharing import Orders, Report, share_out
 
@@ -34,7 +35,7 @@ class Membership(RebalanceListener):
     ) -> None:
         """`released` waits until the process has stopped all that it is no longer to run."""
         super().__init__(role)
-        self.is_settled = False  # between two rounds
+        self._is_settled = False  # between two rounds
         self._topic = topic
         self._new_report = report
         self._obey = obey
@@ -51,19 +52,24 @@ class Membership(RebalanceListener):
                 await consumer.getmany(timeout_ms=1000)  # a rebalance overrides the time-out
                 await asyncio.sleep(0.05)
         finally:
-            self.is_settled = False
+            self._is_settled = False
+
+    def is_confirmed(self) -> bool:
+        """Whether the last orders stand: no round is on, and the group's coordinator answers."""
+        return self._is_settled and has_coordinator(self._consumer)
 
     def tell_news(self) -> None:
         """Begins a round if that could move some work."""
         now, before = self._new_report(), self._reported
         is_readier = not set(now.ready_for) <= {*before.ready_for, *now.runs}
-        if self.is_settled and (is_readier or now.is_leaving != before.is_leaving):
+        is_readier |= before.is_busy and not now.is_busy and bool(self._orders.follow)
+        if self._is_settled and (is_readier or now.is_leaving != before.is_leaving):
             ask_for_rebalance(self._consumer)
 
     # A round, in the order in which aiokafka calls them.
 
     async def revoked(self) -> None:
-        self.is_settled = False
+        self._is_settled = False
         await self._released()
 
     def metadata(self, topics: Iterable[str]) -> Any:
@@ -75,7 +81,7 @@ class Membership(RebalanceListener):
         count = len(cluster.partitions_for_topic(self._topic) or ())
         try:
             reports = {n: msgspec.json.decode(m.user_data, type=Report) for n, m in members.items()}
-            orders = share_out(count, reports)
+            orders = share_out(count, reports, time.time_ns() // 1_000_000)
         except Exception as error:  # aiokafka would pass it off as a broker's
             report_bug(self._component, "cannot share the partitions out", error)
             raise
@@ -91,7 +97,7 @@ class Membership(RebalanceListener):
 
     def assigned(self, partitions: Collection[TopicPartition]) -> None:
         self._consumer.pause(*partitions)  # each worker reads for itself
-        self.is_settled = True
+        self._is_settled = True
         self._obey(self._orders)
         if self._orders.is_moving:
             ask_for_rebalance(self._consumer)

@@ -94,6 +94,9 @@ class Runner:
             if failure is None:
                 if self.is_ours or not self._is_finishing:
                     self._worker = worker.successor()
+                    del worker
+                    if not self.is_ready:  # it did not keep the state
+                        free_memory()
                 continue
             retry = working if self.is_ours else following
             if self.is_ours:

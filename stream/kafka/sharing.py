@@ -20,6 +20,7 @@ class Report(Struct, frozen=True, kw_only=True):
     round: int = 0  # of its last orders
     runs: tuple[int, ...] = ()
     ready_for: tuple[int, ...] = ()  # it has their state in memory
+    is_busy: bool = False  # so it takes no work from a process that stays
     is_leaving: bool = False
 
 
@@ -31,9 +32,10 @@ class Orders(Struct, kw_only=True):
     is_moving: bool = False  # some partition is at the second step, so join the next round now
 
 
-def share_out(count: int, reports: Mapping[str, Report]) -> dict[str, Orders]:
+def share_out(count: int, reports: Mapping[str, Report], now_ms: int = 0) -> dict[str, Orders]:
     """Where all else is equal, the process with the first name comes first."""
-    number = max(report.round for report in reports.values()) + 1
+    # By the clock too, since a frozen process may be the only one that remembers the last round.
+    number = max(now_ms, *(report.round + 1 for report in reports.values()))
     orders = {name: Orders(round=number, is_alone=len(reports) == 1) for name in reports}
     staying = {name: reports[name] for name in sorted(reports) if not reports[name].is_leaving}
     if not staying:
@@ -43,7 +45,7 @@ def share_out(count: int, reports: Mapping[str, Report]) -> dict[str, Orders]:
     for partition, heir in sorted(_even_shares(count, staying, owners).items()):
         owner = owners.get(partition)
         ready = [name for name, report in staying.items() if partition in report.ready_for]
-        runner = _runner(owner, heir, ready, is_leaving=owner not in staying)
+        runner = _runner(owner, heir, ready, staying)
         if runner is None:
             for each in orders.values():
                 each.is_moving = True
@@ -89,13 +91,15 @@ def _even_shares(count: int, staying: dict[str, Report], owners: dict[int, str])
     return shares
 
 
-def _runner(owner: str | None, heir: str, ready: list[str], *, is_leaving: bool) -> str | None:
+def _runner(
+    owner: str | None, heir: str, ready: list[str], staying: dict[str, Report]
+) -> str | None:
     """Who runs a partition in this round. None while it moves."""
     if owner is None:
         return heir if heir in ready or not ready else ready[0]
-    if owner != heir and (heir in ready or (is_leaving and ready)):
-        return None
-    return owner
+    if owner not in staying:
+        return None if ready else owner
+    return None if owner != heir and heir in ready and not staying[heir].is_busy else owner
 
 
 def _standbys(count: int, staying: dict[str, Report], runners: dict[int, str]) -> dict[int, str]:

@@ -8,10 +8,11 @@ until it answers again. All clients of a process share this knowledge.
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from contextvars import Context
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 from weakref import WeakKeyDictionary
 
 _LOOK_SECONDS = 0.5
@@ -39,9 +40,14 @@ Connect = Callable[[], Awaitable[Connection]]
 
 
 class BrokerWatch:
+    # How long the last connection to any broker took. Where all are slow, as when names are slow to
+    # look up, none is silent.
+    _last_took: ClassVar[float] = 0
+
     def __init__(self, address: str) -> None:
         self._address = address
         self._is_silent = False
+        self._took = 0.0
         self._waiting_for: dict[Connection, object] = {}  # at the last look
         self._probe: asyncio.Task[None] | None = None
         self._is_looking = False
@@ -50,18 +56,27 @@ class BrokerWatch:
         """Raises TimeoutError if the broker is silent for so many seconds, or known to be."""
         if self._is_silent:
             # A new probe gets a moment, since the broker may have come back long ago.
-            is_new = self._probe is None
-            await asyncio.wait(
-                [self._probed(connect, seconds)], timeout=_STEP_SECONDS * (3 if is_new else 0.1)
-            )
-        if self._is_silent:
-            raise TimeoutError(f"the Kafka broker at {self._address} is silent")
-        connection = await self._within(connect, seconds)
-        self._waiting_for[connection] = None
-        if not self._is_looking:
-            self._is_looking = True
-            self._look(connect, seconds)
-        return connection
+            moment = _STEP_SECONDS * (0.1 if self._probe else 3)
+            await asyncio.wait([self._probed(connect, seconds)], timeout=moment)
+        if not self._is_silent:
+            connecting = asyncio.ensure_future(self._timed(connect))
+            try:
+                if await self._ends_in_time(connecting, seconds):
+                    self._waiting_for[connecting.result()] = None
+                    if not self._is_looking:
+                        self._look(connect, seconds)
+                    return connecting.result()
+            finally:
+                connecting.cancel()
+            self._probed(connect, seconds)
+        raise TimeoutError(f"the Kafka broker at {self._address} is silent")
+
+    async def answers_late(self) -> bool:
+        """Waits for the probe, if there is one."""
+        if self._probe is None:
+            return False
+        await asyncio.wait([self._probe])
+        return not self._is_silent
 
     def _look(self, connect: Connect, seconds: float) -> None:
         before = self._waiting_for
@@ -75,8 +90,10 @@ class BrokerWatch:
 
     def _probed(self, connect: Connect, seconds: float) -> "asyncio.Task[None]":
         async def probe() -> None:
+            connecting = asyncio.ensure_future(self._timed(connect))
             with suppress(Exception):  # the client that connects next meets the error itself
-                (await self._within(connect, seconds)).abandon()
+                await self._ends_in_time(connecting, seconds)
+                (await connecting).abandon()
             self._probe = None
 
         if self._probe is None:
@@ -84,19 +101,25 @@ class BrokerWatch:
             self._probe = Context().run(asyncio.create_task, probe())
         return self._probe
 
-    async def _within(self, connect: Connect, seconds: float) -> Connection:
-        """The seconds pass in steps, so that a pause of this process is not laid to the broker."""
-        connecting = asyncio.ensure_future(connect())
+    async def _timed(self, connect: Connect) -> Connection:
+        began = time.monotonic()
         try:
-            for _ in range(round(seconds / _STEP_SECONDS)):
-                if (await asyncio.wait([connecting], timeout=_STEP_SECONDS))[0]:
-                    # Even a refusal is an answer.
-                    self._set_silent(isinstance(connecting.exception(), TimeoutError))
-                    return connecting.result()
-        finally:
-            connecting.cancel()
+            connection = await connect()
+        except Exception as error:
+            self._set_silent(isinstance(error, TimeoutError))  # even a refusal is an answer
+            raise
+        self._took = BrokerWatch._last_took = time.monotonic() - began
+        self._set_silent(False)
+        return connection
+
+    async def _ends_in_time(self, connecting: "asyncio.Future[Connection]", seconds: float) -> bool:
+        """The seconds pass in steps, so that a pause of this process is not laid to the broker."""
+        seconds = max(seconds, 2 * self._took, 2 * self._last_took)
+        for _ in range(round(seconds / _STEP_SECONDS)):
+            if (await asyncio.wait([connecting], timeout=_STEP_SECONDS))[0]:
+                return True
         self._set_silent(True)
-        raise TimeoutError(f"the Kafka broker at {self._address} is silent")
+        return False
 
     def _set_silent(self, is_silent: bool) -> None:
         if is_silent and not self._is_silent:

@@ -81,6 +81,12 @@ class Standby(Generic[F]):
         if end < (self._offset or 0):
             raise StartOver(f"{self.partition.topic} is shorter than it was")
         await self._read_to(end)
+        if not self.is_whole():
+            raise damaged(self.partition.topic, f"records before offset {self._start} were deleted")
+
+    def is_whole(self) -> bool:
+        """Before fencing it may only seem not to be, while the owner's last commit is under way."""
+        return self.log.is_whole or not (self._start or self.log.number)
 
     async def _read_to(self, end: int) -> None:
         """The deadline is for a stall, not for the whole."""
@@ -96,7 +102,7 @@ class Standby(Generic[F]):
     def follow_after(self, writer: DeltaWriter, end: int) -> None:
         """Its processor has been at work, and is as the writer's last commit left it."""
         self.log.continue_after(writer)
-        self._offset = end or self._offset
+        self._offset = end
         self._partitions = self.processor.partitions
 
     async def _read(self) -> None:
@@ -111,9 +117,7 @@ class Standby(Generic[F]):
 
     async def _apply(self) -> None:
         log = self.log
-        if (self._start or log.number) and not log.is_whole:
-            raise damaged(self.partition.topic, f"records before offset {self._start} were deleted")
-        if not log.tables:
+        if not log.is_whole or not log.tables:
             return
         self._check_sharding()
         if log.is_followed:

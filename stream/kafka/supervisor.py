@@ -21,7 +21,7 @@ from stream.kafka.topics import create_missing
 from stream.kafka.worker import Worker
 from stream.logs import log
 from stream.retry import CONNECTING, Retry
-from stream.tasks import running
+from stream.tasks import cancel, running
 from stream.telemetry import State
 
 _HANDOVER_SECONDS = 8
@@ -39,7 +39,7 @@ class Supervisor:
         self._membership = Membership(role, topic, self._report, self._obey, self._released)
         self._orders = Orders()
         self._orders_at = 0.0
-        self._is_leaving = False
+        self._was_ready = self._is_leaving = False
         self._is_kept_out = False  # by an earlier release
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -55,8 +55,8 @@ class Supervisor:
                     runner.finish()
                     runner.give_up()
                 await self._released()
-                group.cancel()  # first, since the others wait for us to leave
-                await asyncio.gather(*(runner.close() for runner in runners))
+                leaving = cancel(self._role, [] if group.done() else [group])
+                await asyncio.gather(leaving, *(runner.close() for runner in runners))
 
     async def _hand_over(self, group: "asyncio.Task[None]") -> None:
         """Works on until the others are ready to take over, if there are any."""
@@ -88,14 +88,16 @@ class Supervisor:
     def _state(self) -> State:
         if not self._has_fresh_orders() and not self._is_kept_out:
             return "connecting"
-        if self._orders.run:
-            return "running"
-        return "standby" if all(one.is_ready for one in self._runners.values()) else "restoring"
+        is_ready = all(runner.is_ready for runner in self._runners.values())
+        self._was_ready |= is_ready
+        if self._orders.run:  # more to follow later is no reason to take it out of service
+            return "running" if self._was_ready else "restoring"
+        return "standby" if is_ready else "restoring"
 
     def _has_fresh_orders(self) -> bool:
         """Whether the group cannot have gone on without us."""
         session = self._context.kafka.settings.failover_seconds
-        return self._membership.is_settled or time.monotonic() - self._orders_at < session
+        return self._membership.is_confirmed() or time.monotonic() - self._orders_at < session
 
     # For the membership.
 
@@ -104,8 +106,13 @@ class Supervisor:
             round=self._orders.round,
             runs=tuple(self._orders.run),
             ready_for=tuple(number for number, one in self._runners.items() if one.is_ready),
+            is_busy=self._is_busy(),
             is_leaving=self._is_leaving,
         )
+
+    def _is_busy(self) -> bool:
+        """Reading any role's state, or the gateway's, which would hold up new work here."""
+        return "restoring" in self._context.telemetry.states.values()
 
     def _obey(self, orders: Orders) -> None:
         self._orders, self._orders_at, self._is_kept_out = orders, time.monotonic(), False

@@ -7,6 +7,7 @@ from typing import Any
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from stream.kafka.outgoing import Outgoing
+from stream.retry import StartOver
 
 
 async def commit(
@@ -15,8 +16,9 @@ async def commit(
     timeout: float,
     offsets: dict[TopicPartition, int] | None = None,
     group: str = "",
+    starts: dict[TopicPartition, int] | None = None,
 ) -> dict[tuple[str, int], int]:
-    """Returns the first offset written to each partition.
+    """Returns the first offset written to each partition, which must be as `starts` says.
 
     After any exception the outcome is unknown: drop the producer and all memory, and restore.
     """
@@ -38,5 +40,8 @@ async def commit(
         # aiokafka would commit even though a send had failed, so each is awaited first.
         for where, sent in sends:
             first.setdefault(where, (await sent).offset)
+        for partition, start in (starts or {}).items():
+            if first[partition] != start:
+                raise StartOver(f"{partition.topic} has records that its leader did not tell of")
         await producer.commit_transaction()
     return first

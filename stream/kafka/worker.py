@@ -56,7 +56,8 @@ class Worker(ABC):
         self._role = role
         self._group = self.topics.group(role)
         self._state = standby.partition
-        self._state_end = 0  # of its own last commit
+        self._state_end = 0  # of the last record that it read or wrote
+        self._has_committed = False
         self._timeout = self.kafka.timeout
         self._group_offsets: dict[TopicPartition, int] = {}
         self._group_offsets_at = 0.0
@@ -100,6 +101,8 @@ class Worker(ABC):
     async def run(self, may_work: Callable[[], bool] = lambda: True) -> None:
         try:
             async with AsyncExitStack() as clients:
+                self.admin = await clients.enter_async_context(self.kafka.admin())
+                self.probe = await clients.enter_async_context(self.kafka.probe())
                 async with self.standby.reading():
                     await self._stand_by(may_work)
                     began, self.is_at_work = time.monotonic(), True
@@ -119,6 +122,8 @@ class Worker(ABC):
     async def _stand_by(self, may_work: Callable[[], bool]) -> None:
         began = time.monotonic()
         await self.standby.load()
+        while not self.standby.is_whole() and not may_work():
+            await self.standby.poll()
         self.has_state, self._load_seconds = True, time.monotonic() - began
         if may_work():
             return
@@ -132,12 +137,12 @@ class Worker(ABC):
         """aiokafka's groups do not fence zombies, so each worker has a transactional id."""
         kafka, id = self.kafka, self.topics.transactional_id(self.name)
         self.telemetry.set_worker_state(self.name, "restoring")
-        self.admin = await clients.enter_async_context(kafka.admin())
-        self.probe = await clients.enter_async_context(kafka.probe())
         self.counts, self.topic_ids = await self._read_topics()
         if self.counts.keys() != set(self.topics.all):
             await create_missing(kafka, self.topics)
             raise StartOver("a topic was missing")
+        if self.stopping:
+            raise StartOver("the work was given to another before it began")
         if longer := self.context.timeouts.get(self.name):
             self._timeout = await allowed_transaction_seconds(kafka, id, longer)
         self.producer = await clients.enter_async_context(
@@ -145,7 +150,8 @@ class Worker(ABC):
         )
         self.outgoing = Outgoing(self.producer)
         ends = await kafka.with_timeout(self.probe.end_offsets([self._state]))
-        await self.standby.catch_up(ends[self._state])
+        self._state_end = ends[self._state]
+        await self.standby.catch_up(self._state_end)
 
     async def _read_topics(self) -> tuple[dict[str, int], dict[str, str]]:
         """The partition counts and the ids of those that exist."""
@@ -166,6 +172,24 @@ class Worker(ABC):
                 self.check_watchdog()
                 await self.turn()
             await self.finish()
+
+    async def span_around(self, offsets: dict[TopicPartition, int]) -> dict[TopicPartition, range]:
+        """The offsets at which reading could go on, in each of these partitions.
+
+        An end before the given offset is believed only after a while, for a broker that has just
+        woken gives such ends.
+        """
+        kafka, partitions = self.kafka, list(offsets)
+        deadline = time.monotonic() + kafka.settings.failover_seconds
+        while True:
+            starts, ends = await kafka.with_timeout(
+                asyncio.gather(
+                    self.probe.beginning_offsets(partitions), self.probe.end_offsets(partitions)
+                )
+            )
+            if all(offsets[p] <= ends[p] for p in partitions) or time.monotonic() > deadline:
+                return {p: range(starts[p], ends[p] + 1) for p in partitions}
+            await asyncio.sleep(0.2)
 
     def check_watchdog(self) -> None:
         """Raises what the watchdog found. Call it in any loop that waits for the broker."""
@@ -190,9 +214,11 @@ class Worker(ABC):
         delta = list(chunks.split(self.state_log.delta(self.changes())))
         outgoing.to(*self._state).extend(delta)
         due, began = self._group_offsets_due(), time.monotonic()
+        # A broker that has just woken answers as the leader that it was, with an end that is old.
+        starts = None if self._has_committed else {self._state: self._state_end}
         try:
             first = await transactions.commit(
-                self.producer, outgoing, self._timeout, due, self._group
+                self.producer, outgoing, self._timeout, due, self._group, starts
             )
         except (TimeoutError, KafkaError):
             slow = time.monotonic() - began >= self._timeout
@@ -201,7 +227,7 @@ class Worker(ABC):
                 self.context.timeouts[self.name] = 2 * self._timeout
             raise
         self.state_log.committed(first[self._state])
-        self._state_end = first[self._state] + len(delta)
+        self._state_end, self._has_committed = first[self._state] + len(delta), True
         if due:
             self._group_offsets, self._group_offsets_at = due, time.monotonic()
         self.telemetry.commits.labels(self.name).observe(time.monotonic() - began)

@@ -95,6 +95,13 @@ def test_a_process_that_leaves_works_on_until_another_is_ready():
     assert group.runners() == {0: "b", 1: "b"}
 
 
+def test_a_process_that_is_busy_reading_takes_work_only_from_one_that_leaves():
+    busy = Report(ready_for=(0, 1), is_busy=True)
+    for is_leaving in (False, True):
+        orders = share_out(2, {"a": Report(runs=(0, 1), is_leaving=is_leaving), "b": busy})
+        assert orders["a"].run == ([] if is_leaving else [0, 1])
+
+
 def test_processes_that_all_leave_do_not_wait_for_each_other():
     group = settled(4, "a", "b")
     group.leaving |= {"a", "b"}
@@ -107,6 +114,15 @@ def test_a_process_that_was_frozen_does_not_get_its_work_back_by_claiming_it():
     successor = Report(round=4, runs=(0,), ready_for=(0,))
     for a, b, runner in ((frozen, successor, "b"), (successor, frozen, "a")):
         assert share_out(1, {"a": a, "b": b})[runner].run == [0]
+
+
+def test_nor_does_one_that_was_alone_and_remembers_more_rounds_than_its_successor():
+    def alone(now_ms, round):
+        orders = share_out(1, {"x": Report(round=round)}, now_ms)["x"]
+        return Report(round=orders.round, runs=(0,), ready_for=(0,))
+
+    reports = {"a": alone(1_000, round=7), "b": alone(9_000, round=0)}
+    assert share_out(1, reports, 9_500)["b"].run == [0]
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -4,10 +4,12 @@ import asyncio
 import socket
 
 import pytest
-from aiokafka.errors import KafkaConnectionError
 
+from stream.kafka import aiokafka_private
+from stream.kafka.clients import Kafka
 from stream.kafka.silence import BrokerWatch
 from stream.kafka.topics import create_missing
+from stream.settings import Settings
 from tests.rig import until
 
 
@@ -61,12 +63,19 @@ async def test_a_slow_request_is_left_alone_while_its_broker_answers_others():
 async def test_clients_start_past_a_silent_address_and_wait_for_it_only_once(site, caplog):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"127.0.0.1:{silent.getsockname()[1]}"
-        with pytest.raises(KafkaConnectionError):
-            async with site.kafka.at(address).admin():
-                pass
-        kafka = site.kafka.at(f"{address},{site.values['kafka']}")
-        for _ in range(10):  # each client shuffles the addresses
+        kafka = Kafka(Settings(**site.values)).at(f"{address},{site.values['kafka']}")
+        for _ in range(30):  # each client shuffles the addresses
             assert site.topics.journal in await create_missing(kafka, site.topics)
     assert [m for m in caplog.messages if "silent" in m] == [
         f"the Kafka broker at {address} is silent"
     ]
+
+
+async def test_brokers_that_are_all_slow_to_connect_are_still_used(site, monkeypatch):
+    async def slowly(*address, connect=aiokafka_private.create_conn, **options):
+        await asyncio.sleep(0.5)
+        return await connect(*address, **options)
+
+    monkeypatch.setattr(aiokafka_private, "create_conn", slowly)
+    monkeypatch.setattr(aiokafka_private, "patience", lambda _: 0.2)
+    assert site.topics.journal in await create_missing(site.kafka, site.topics)

@@ -6,18 +6,22 @@ import signal
 import orjson
 import pytest
 from aiokafka import TopicPartition
-from aiokafka.admin import NewTopic
+from aiokafka.admin import NewTopic, RecordsToDelete
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
+from processors.ledger.ledger import Ledger
 from processors.market.accounts.backoffice import BackOffice
 from schemas.rulebook import load_rulebook
 from schemas.times import NEVER, local
+from stream.kafka import chunks
 from stream.kafka.context import DaemonContext
 from stream.kafka.fetching import InputFetcher
 from stream.kafka.market_worker import MarketWorker
 from stream.kafka.merge import InputQueue, earliest
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.ranges import read_range, span_of
+from stream.kafka.standby import Standby
+from stream.kafka.state_log import Progress, snapshot
 from stream.kafka.transactions import commit
 from stream.retry import is_passing
 from stream.telemetry import Telemetry
@@ -194,3 +198,47 @@ async def test_a_broker_outage_is_ridden_out_and_hangs_no_stop(tmp_path):
         if site:
             site.close()
         broker.remove()
+
+
+async def test_a_worker_that_was_told_an_old_end_of_its_state_commits_nothing(site):
+    """As by a broker that has just woken, and still takes itself for the leader."""
+    never_trims = """
+        from stream.kafka.ledger_worker import LedgerWorker
+        LedgerWorker.trimmable = lambda _: {}
+    """
+    told_that_it_is_empty = """
+        from aiokafka import AIOKafkaConsumer
+        async def stale(self, partitions, real=AIOKafkaConsumer.end_offsets):
+            ends = await real(self, partitions)
+            return {p: 0 if p.topic.endswith("ledger-state") else end for p, end in ends.items()}
+        AIOKafkaConsumer.end_offsets = stale
+    """
+    events = simulated_week()
+    site.start("market")
+    first = site.start("ledger", prelude=never_trims)
+    await site.send(events[:800])
+    await site.caught_up()
+    assert await first.stop() == 0
+    misled = site.start("ledger", prelude=told_that_it_is_empty)
+    await until(lambda: misled.logs("starting over"))
+    assert "records that its leader did not tell of" in misled.output()
+    assert facts(await site.messages()) == facts(run(events[:800]))
+
+
+async def test_a_standby_waits_for_a_sweep_whose_commit_is_still_under_way(site):
+    """Its owner trims as soon as the commit is decided, which can be long before it is seen."""
+    await site.create()
+    state, rows = TopicPartition(site.topics.ledger_state, 0), {"head": {"ledger": [0, 4, 0]}}
+    standby = Standby(site.kafka, state, Ledger())
+    async with site.kafka.producer(transactional_id=site.prefix) as owner, standby.reading():
+        await send(owner, (state.topic, b"old"))
+        async with owner.transaction():
+            key, value = next(chunks.split(snapshot(2, Progress(), rows)))
+            floor = (await owner.send_and_wait(state.topic, value, key, partition=0)).offset
+            async with site.kafka.admin() as admin:
+                await admin.delete_records({state: RecordsToDelete(floor)})
+            await standby.load()
+            assert not standby.is_whole()
+        while not standby.is_whole():
+            await standby.poll()
+    assert standby.processor.partitions == 4
