@@ -27,6 +27,7 @@ class InputFetcher:
             TopicPartition(queue.topic, queue.partition): queue for queue in queues
         }
         self._paused: set[TopicPartition] = set()
+        self._left_some = False  # of what was committed at the last fetch
         self._fetches = 0  # that brought records
         # Ends that are yet to be reached, each with the number of the fetch that it came after.
         self._ends: dict[TopicPartition, tuple[int, int]] = {}
@@ -48,10 +49,7 @@ class InputFetcher:
         )
 
     def has_backlog(self) -> bool:
-        return earliest(self.queues) is not None or any(
-            queue.fetched_to < (self._consumer.last_stable_offset(partition) or 0)
-            for partition, queue in self._by_partition.items()
-        )
+        return self._left_some or earliest(self.queues) is not None
 
     async def poll(self, wait_ms: int) -> None:
         consumer = self._consumer
@@ -69,6 +67,11 @@ class InputFetcher:
                     self._paused.add(partition)
                     consumer.pause(partition)
             queue.fetched_to = await consumer.position(partition)
+        # Now, since what is fetched while the ends are asked for is new input, and no backlog.
+        self._left_some = any(
+            queue.fetched_to < (consumer.last_stable_offset(partition) or 0)
+            for partition, queue in self._by_partition.items()
+        )
         self._note_reached_ends()
         await self._ask_for_ends()
 

@@ -149,7 +149,11 @@ class Worker(ABC):
             kafka.producer(transactional_id=id, transaction_timeout_ms=int(self._timeout * 1000))
         )
         self.outgoing = Outgoing(self.producer)
-        ends = await kafka.with_timeout(self.probe.end_offsets([self._state]))
+        # Or the first commit would ask for each topic's leaders in turn.
+        leaders = [self.producer.partitions_for(topic) for topic in self.topics.all]
+        ends, *_ = await kafka.with_timeout(
+            asyncio.gather(self.probe.end_offsets([self._state]), *leaders)
+        )
         self._state_end = ends[self._state]
         await self.standby.catch_up(self._state_end)
 
