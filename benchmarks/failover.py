@@ -16,7 +16,7 @@ from benchmarks.latency import delays, ticks_of
 from benchmarks.workload import Workload
 from tests.rig import KAFKAS_TIMINGS, Broker, Site, until
 
-ACCOUNTS, RATE, ROUNDS = 100_000, 200, 1
+ACCOUNTS, RATE, ROUNDS = 100_000, 200, 3
 EVENTS_SO_FAR = 100_000  # of the day, whose trades a market reads as it takes over
 
 
