@@ -1,4 +1,4 @@
-"""How long calls wait on three brokers, as daemons come and go, and when a broker goes silent."""
+"""How long calls wait as daemons come and go, and when one of three brokers goes silent."""
 
 import asyncio
 import tempfile
@@ -21,7 +21,7 @@ EVENTS_SO_FAR = 100_000  # of the day, whose trades a market reads as it takes o
 
 
 class Book:
-    """On a cluster of its own, in the middle of a trading day."""
+    """On brokers of its own, in the middle of a trading day."""
 
     def __init__(self, cluster: Broker, site: Site) -> None:
         self.cluster, self.site = cluster, site
@@ -47,11 +47,11 @@ class Book:
 
 
 @asynccontextmanager
-async def _book(bench: Bench) -> AsyncIterator[Book]:
+async def _book(bench: Bench, brokers: int) -> AsyncIterator[Book]:
     """With one daemon at work on it."""
     directory = Path(tempfile.mkdtemp(dir=bench.directory))
     (directory / "config").write_text(KAFKAS_TIMINGS)
-    cluster = Broker(directory / "kafka", directory / "config", size=3)
+    cluster = Broker(directory / "kafka", directory / "config", size=brokers)
     try:
         async with Bench(cluster.start().address, bench.directory).site() as site:
             book = Book(cluster, site)
@@ -71,8 +71,8 @@ async def _with_standby(site: Site) -> None:
     await until(lambda: len(standby.workers()) == 2 and standby.logs("standing by"), 300)
 
 
-async def measure_handover(bench: Bench) -> None:
-    async with _book(bench) as book:
+async def measure_handover(bench: Bench, brokers: int = 1) -> None:
+    async with _book(bench, brokers) as book:
         site = book.site
 
         async def nothing() -> None:
@@ -84,12 +84,13 @@ async def measure_handover(bench: Bench) -> None:
         async def kill() -> None:
             site.daemons[-2].kill()
 
+        joining = 15 + 15 * brokers  # seconds; more brokers leave a daemon less of the cores
         steps = [
-            ("a daemon joins", 35, lambda: _with_standby(site)),
-            ("two daemons, undisturbed", 15, nothing),
-            ("the one with the market is asked to stop", 20, stop),
-            ("a daemon joins", 35, lambda: _with_standby(site)),
-            ("the one with the market is killed", 25, kill),
+            ("a daemon joins", joining, lambda: _with_standby(site)),
+            ("nothing happens to two daemons", 10, nothing),
+            ("the one with the market is asked to stop", 12, stop),
+            ("a daemon joins", joining, lambda: _with_standby(site)),
+            ("the one with the market is killed", 20, kill),
         ]
         longest: dict[str, list[float]] = {}
         for _ in range(ROUNDS):
@@ -102,7 +103,7 @@ async def measure_handover(bench: Bench) -> None:
 
 
 async def measure_silent_broker(bench: Bench) -> None:
-    async with _book(bench) as book:
+    async with _book(bench, brokers=3) as book:
         print(f"  a new daemon calls after {await book.first_calls():.1f} s", flush=True)
         for node in book.cluster.nodes:
             waits = await book.waits(45, partial(asyncio.to_thread, book.cluster.freeze, node))

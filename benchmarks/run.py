@@ -6,6 +6,7 @@ import platform
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 # Last, so that `schemas`, `processors` and `stream` are the installed, compiled ones.
@@ -21,6 +22,7 @@ BENCHMARKS = {
     "latency": latency.measure,
     "resume": recovery.measure_resume,
     "handover": failover.measure_handover,
+    "handover-on-three": partial(failover.measure_handover, brokers=3),
     "silent": failover.measure_silent_broker,
     "shock": recovery.measure_shock,
     "growth": growth.measure,

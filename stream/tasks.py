@@ -16,7 +16,6 @@ from stream.logs import log
 from stream.retry import CLIENT_LIBRARIES, is_passing, kind_of, raised_in
 
 _CANCEL_AGAIN_SECONDS = 3  # longer than a Kafka client takes to close
-_SLICE_SECONDS = 0.02
 _OUR_CODE = Path(__file__).parent
 
 
@@ -70,11 +69,12 @@ async def first_of(component: Component, *parts: Coroutine[Any, Any, Any]) -> No
 class Slices:
     """For long work, since heartbeats and other workers' commits share the event loop."""
 
-    def __init__(self) -> None:
+    def __init__(self, seconds: float = 0.02) -> None:
+        self._seconds = seconds
         self._yielded_at = 0.0
 
     async def yield_if_due(self) -> bool:
-        if time.monotonic() - self._yielded_at < _SLICE_SECONDS:
+        if time.monotonic() - self._yielded_at < self._seconds:
             return False
         for _ in range(6):  # about what one request and its answer take
             await asyncio.sleep(0)

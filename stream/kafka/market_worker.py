@@ -20,11 +20,13 @@ from stream.kafka.topics import check_partitions
 from stream.kafka.worker import Worker, offset_key
 from stream.logs import log
 from stream.retry import StartOver
+from stream.tasks import Slices
 
 # A transaction ends when the input is drained, or under a backlog at one of these.
 _BATCH_SECONDS = 1.0
 _BATCH_RECORDS = 25_000
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
+_TAKEOVER_SLICE_SECONDS = 0.25  # long, since every call waits for the market
 _SLICE = 400  # records
 
 
@@ -52,7 +54,7 @@ class MarketWorker(Worker):
         self._is_new, self._input_at = not state.number, time.monotonic()
         if self._is_new:
             self.market = Market(self.context.rulebook, self.counts[self.topics.journal])
-        await self.slices.run(self.market.take_over())
+        await Slices(_TAKEOVER_SLICE_SECONDS).run(self.market.take_over())
         # The terms of the process started last win, so an old standby cannot bring old ones back.
         # A process with no file does not replace a user's terms with the built-in ones.
         context, progress = self.context, state.progress
