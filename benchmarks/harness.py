@@ -105,7 +105,7 @@ async def calls_for(site: Site, events: list[Event], timeout: float = 1800) -> f
         consumer.assign(await site.partitions([site.topics.outputs["calls"]]))
         while waiting:
             for daemon in site.daemons:
-                assert daemon.process.poll() in (None, -signal.SIGKILL), daemon.output()
+                assert daemon.process.poll() in (None, 0, -signal.SIGKILL), daemon.output()
             for records in (await consumer.getmany(timeout_ms=1000)).values():
                 waiting -= {record.key for record in records}
     return time.monotonic()

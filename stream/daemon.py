@@ -51,6 +51,7 @@ async def run_daemon(config: Config) -> bool:
             checking = first_of("daemon", stop.wait(), _keep_checking(check))
             await _run_all([gateway.run(), checking, *_roles(context, stop)], stop)
     log.info("stopped")
+    gc.freeze()  # or Python's last collection takes a core just as a successor needs it
     return all(before == bug_counts for before in bugs_at_signal)
 
 

@@ -21,7 +21,7 @@ Kind = Literal["passing", "setup", "bug"]
 
 # By name, so that a command need not import a library that it does not use.
 CLIENT_LIBRARIES: Final = ("aiokafka", "aiomqtt", "paho")
-HEARTBEAT_SECONDS: Final = 0.5  # of every consumer group
+HEARTBEAT_SECONDS: Final = 0.2  # of every consumer group. A standby learns of a rebalance by it.
 _REPEAT_SECONDS: Final = 60  # between two lines about one cause
 _SETTLED_SECONDS: Final = 30  # an attempt that lasts this long ends an outage
 
@@ -70,9 +70,7 @@ class Policy:
 CONNECTING: Final = Policy(first=1, longest=1, gives_up_on=("setup", "bug"))
 # A zombie learns within a heartbeat that it is one, and must not fence its successor before then.
 # Calls wait for a worker, so its pause never grows.
-WORKER: Final = Policy(
-    first=3 * HEARTBEAT_SECONDS, longest=3 * HEARTBEAT_SECONDS, gives_up_on=("setup",)
-)
+WORKER: Final = Policy(first=1.5, longest=1.5, gives_up_on=("setup",))
 # The gateway must not stop the engine, nor take its processor to read the whole book every second.
 GATEWAY: Final = Policy(first=1, longest=1, longest_if_lasting=30)
 MQTT: Final = Policy(first=0.5, longest=8)

@@ -13,6 +13,7 @@ from schemas.times import SECOND
 from stream.kafka import chunks
 from stream.kafka.context import DaemonContext
 from stream.kafka.fetching import InputFetcher
+from stream.kafka.memory import building_state
 from stream.kafka.merge import InputQueue, earliest, take_some
 from stream.kafka.standby import Standby
 from stream.kafka.state_log import damaged
@@ -54,7 +55,8 @@ class MarketWorker(Worker):
         self._is_new, self._input_at = not state.number, time.monotonic()
         if self._is_new:
             self.market = Market(self.context.rulebook, self.counts[self.topics.journal])
-        await Slices(_TAKEOVER_SLICE_SECONDS).run(self.market.take_over())
+        with building_state():
+            await Slices(_TAKEOVER_SLICE_SECONDS).run(self.market.take_over())
         # The terms of the process started last win, so an old standby cannot bring old ones back.
         # A process with no file does not replace a user's terms with the built-in ones.
         context, progress = self.context, state.progress

@@ -1,12 +1,12 @@
 """One partition in one process: it stands by, works when told to, and starts over after errors."""
 
 import asyncio
-import gc
 from collections.abc import Callable
 
 from stream.bugs import Component
 from stream.kafka.causes import explained
 from stream.kafka.context import DaemonContext
+from stream.kafka.memory import free_dropped_state
 from stream.kafka.worker import Worker
 from stream.logs import log
 from stream.retry import WORKER, Retry
@@ -96,7 +96,7 @@ class Runner:
                     self._worker = worker.successor()
                     del worker
                     if not self.is_ready:  # it did not keep the state
-                        free_memory()
+                        free_dropped_state()
                 continue
             retry = working if self.is_ours else following
             if self.is_ours:
@@ -105,12 +105,5 @@ class Runner:
             retry.failed(await explained(context.kafka, context.topics, failure))
             self._worker = self._make()
             del worker, failure
-            free_memory()
+            free_dropped_state()
             await retry.wait()
-
-
-def free_memory() -> None:
-    """Of a state that was dropped. It was frozen, so that collections would pass it by."""
-    gc.unfreeze()
-    gc.collect()
-    gc.freeze()

@@ -3,10 +3,9 @@
 Every worker begins as one, so a first start, a restart and a takeover all take the same path.
 """
 
-import gc
 import time
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from typing import Generic, Protocol, TypeVar
 
 from aiokafka import TopicPartition
@@ -14,6 +13,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 
 from schemas.stored import Row, Tables, decode
 from stream.kafka.clients import Kafka
+from stream.kafka.memory import building_state
 from stream.kafka.state_log import DeltaWriter, StoredState, damaged
 from stream.retry import StartOver
 from stream.tasks import Slices
@@ -120,15 +120,8 @@ class Standby(Generic[F]):
         if not log.is_whole or not log.tables:
             return
         self._check_sharding()
-        if log.is_followed:
+        with nullcontext() if log.is_followed else building_state():
             await self._slices.run(self.processor.follow(log.take_changes()))
-            return
-        gc.disable()  # all that is built here lives on, so collecting would only cost time
-        try:
-            await self._slices.run(self.processor.follow(log.take_changes()))
-            gc.freeze()
-        finally:
-            gc.enable()
 
     def _check_sharding(self) -> None:
         """`repartition` takes accounts out of a ledger without deleting their rows."""

@@ -15,7 +15,8 @@ from stream.kafka.causes import explained
 from stream.kafka.context import DaemonContext
 from stream.kafka.groups import group_member
 from stream.kafka.membership import Membership
-from stream.kafka.runner import Runner, free_memory
+from stream.kafka.memory import free_dropped_state
+from stream.kafka.runner import Runner
 from stream.kafka.sharing import Orders, Report
 from stream.kafka.topics import create_missing
 from stream.kafka.worker import Worker
@@ -83,7 +84,7 @@ class Supervisor:
 
     async def _drop(self, partitions: set[int]) -> None:
         await asyncio.gather(*[self._runners.pop(partition).close() for partition in partitions])
-        free_memory()
+        free_dropped_state()
 
     def _state(self) -> State:
         if not self._has_fresh_orders() and not self._is_kept_out:
