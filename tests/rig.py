@@ -36,7 +36,11 @@ QUICK = {
 }
 _WORKER_EVENTS = ("running", "stopped", "starting over")
 # In place of the shorter ones that deploy/local-kafka sets.
-KAFKAS_TIMINGS = "broker.session.timeout.ms=9000\nbroker.heartbeat.interval.ms=2000\n"
+KAFKAS_TIMINGS = """
+broker.session.timeout.ms=9000
+broker.heartbeat.interval.ms=2000
+request.timeout.ms=30000
+"""
 
 
 class Broker:

@@ -15,6 +15,7 @@ from stream.settings import Settings
 
 _BROKER: Final = 4  # the kind of resource
 _USUAL_LEAST_SESSION_SECONDS: Final = 6
+_ADVISED_REQUEST_MS: Final = 10_000
 
 
 async def broker_configs(kafka: Kafka, answering: dict[int, str]) -> Configs:
@@ -51,6 +52,13 @@ def check_limits(settings: Settings, configs: Configs) -> Iterator[Result]:
     # A topic's own limit wins over message.max.bytes, and is checked with the topic.
     ours = f"A batch has up to {BATCH_BYTES:,} bytes"
     yield _within(configs, ours, BATCH_BYTES, None, "socket.request.max.bytes")
+    longest = max(int(config.get("request.timeout.ms", 0)) for config in configs.values())
+    if len(configs) > 1 and longest > _ADVISED_REQUEST_MS:
+        message = (
+            f"The brokers' request.timeout.ms is {longest}, so one that goes silent during a "
+            f"commit can hold calls up for over {longest / 1000:g} s"
+        )
+        yield Result("warning", message, f"Set it to {_ADVISED_REQUEST_MS} on every broker")
 
 
 def _within(configs: Configs, ours: str, value: int, least: str | None, most: str) -> Result:

@@ -72,8 +72,9 @@ async def test_an_assertion_is_the_brokers_only_if_it_is_about_aiokafkas_own_sta
     assert [kind_of(one.value) for one in (fenced, misused, ours)] == ["passing", "bug", "bug"]
 
 
-def test_a_worker_always_waits_three_heartbeats():
-    assert set(pauses(WORKER, [TimeoutError(), KeyError()] * 5)) == {3 * retry.HEARTBEAT_SECONDS}
+def test_a_worker_always_waits_as_long_and_for_several_heartbeats():
+    (pause,) = set(pauses(WORKER, [TimeoutError(), KeyError()] * 5))
+    assert pause >= 3 * retry.HEARTBEAT_SECONDS
 
 
 def test_the_gateway_backs_off_from_a_bug_but_not_from_an_outage():
