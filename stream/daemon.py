@@ -17,7 +17,7 @@ from stream.kafka.supervisor import Supervisor
 from stream.kafka.topic_checks import TopicCheck
 from stream.kafka.topics import Topics, create_missing
 from stream.logs import log
-from stream.retry import CONNECTING, WORKER, Retry
+from stream.retry import CONNECTING, WORKER, Retry, StartOver
 from stream.settings import Config
 from stream.tasks import cancel, first_of, report_unhandled
 from stream.telemetry import Telemetry
@@ -86,15 +86,12 @@ async def _wait_for_broker(context: DaemonContext, check: TopicCheck) -> None:
     unreachable = Retry("daemon", CONNECTING, f"{kafka.unreachable()}. Still trying.")
     context.telemetry.set_state("kafka", "connecting")
     while True:
-        is_reached = False
         try:
-            async with kafka.admin():
-                is_reached = True
             await create_missing(kafka, context.topics)
             await check.run()
         except Exception as error:
             failure = await explained(kafka, context.topics, error)
-            (retry if is_reached else unreachable).failed(failure)
+            (retry if isinstance(error, StartOver) else unreachable).failed(failure)
             await retry.wait()
         else:
             del context.telemetry.states["kafka"]
