@@ -14,7 +14,7 @@ from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from schemas.stored import Changes, KeyedRow
 from stream.bugs import Component
@@ -23,6 +23,7 @@ from stream.kafka.causes import explained
 from stream.kafka.context import DaemonContext
 from stream.kafka.metadata import read_cluster
 from stream.kafka.outgoing import Outgoing
+from stream.kafka.rights import may_read
 from stream.kafka.standby import Standby
 from stream.kafka.state_log import DeltaWriter
 from stream.kafka.topics import create_missing
@@ -156,6 +157,15 @@ class Worker(ABC):
         )
         self._state_end = ends[self._state]
         await self.standby.catch_up(self._state_end)
+        if not self._state_end:
+            await self._check_readable()
+
+    async def _check_readable(self) -> None:
+        """An empty state takes no fetch, so a missing right would show only at the next start."""
+        topic = self._state.topic
+        cluster = await read_cluster(self.kafka, self.admin, [topic], with_operations=True)
+        if not may_read(cluster.topics[topic]):
+            raise TopicAuthorizationFailedError(topic)
 
     async def _read_topics(self) -> tuple[dict[str, int], dict[str, str]]:
         """The partition counts and the ids of those that exist."""

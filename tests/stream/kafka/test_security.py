@@ -222,6 +222,7 @@ async def granted_but(site, secured, jobs, operation, resource, name):
         ("market", ("Read", "topic", "market-state")),
         ("market", ("Write", "topic", "market-state")),
         ("market", ("Read", "group", "market")),
+        ("ledger", ("Read", "topic", "ledger-state")),
         ("ledger", ("Write", "transactional id", "ledger-*")),
     ],
 )
