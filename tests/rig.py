@@ -40,6 +40,7 @@ KAFKAS_TIMINGS = """
 broker.session.timeout.ms=9000
 broker.heartbeat.interval.ms=2000
 request.timeout.ms=30000
+controller.socket.timeout.ms=30000
 """
 
 
@@ -77,6 +78,11 @@ class Broker:
 
     def pid(self, node=1):
         return int(self._pid_file(node).read_text())
+
+    def controller(self):
+        """The node that is the cluster's active controller."""
+        (state,) = self._pid_file(1).parent.rglob("quorum-state")
+        return json.loads(state.read_text())["leaderId"]
 
     def _end(self, node, number):
         with suppress(FileNotFoundError, ProcessLookupError):

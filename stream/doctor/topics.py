@@ -16,10 +16,10 @@ async def check_topics(kafka: Kafka, topics: Topics, cluster: Cluster) -> list[R
     async with kafka.admin() as admin:
         findings = await topic_findings(kafka, admin, topics)
         new = new_topics(kafka.settings, topics, await read_replication(kafka, admin))
-        trials = []
-        if new := [topic for topic in new if topic.name not in hidden]:
-            answer = await kafka.with_timeout(admin.create_topics(new, validate_only=True))
-            trials = answer.topic_errors
+    trials = []
+    if new := [topic for topic in new if topic.name not in hidden]:
+        answer = await kafka.ask_controller(lambda one: one.create_topics(new, validate_only=True))
+        trials = answer.topic_errors
     results = [
         Result(
             "warning" if finding.severity == "warning" else "problem",

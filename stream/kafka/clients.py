@@ -2,7 +2,7 @@
 
 import asyncio
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from contextvars import Context, ContextVar, copy_context
 from typing import Any, TypeVar
@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 BATCH_BYTES = 900_000
 _CLOSE_SECONDS = 2
+_CONTROLLER_SECONDS = 30  # Kafka's default for controller.socket.timeout.ms
 _owned: ContextVar[set[asyncio.Task[Any]] | None] = ContextVar("owned", default=None)
 
 patch()
@@ -50,6 +51,15 @@ class Kafka:
         """aiokafka waits for ever on a broker that is down, so every call gets a deadline."""
         async with asyncio.timeout(self.timeout):
             return await call
+
+    async def ask_controller(self, call: Callable[[AIOKafkaAdminClient], Awaitable[T]]) -> T:
+        """For a change to topics, or a dry run of one, which a broker passes on to the controller.
+
+        If that has gone silent, each broker waits for it once before it turns to the new one.
+        """
+        patient = Kafka(replace(self.settings, timeout_seconds=self.timeout + _CONTROLLER_SECONDS))
+        async with patient.admin() as admin:
+            return await patient.with_timeout(call(admin))
 
     def admin(self) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
         return _started(AdminClient(**self._common), self._start_seconds)

@@ -36,8 +36,8 @@ async def repartition(kafka: Kafka, topics: Topics, count: int) -> int:
     async with kafka.admin() as admin:
         counts, configs = await _check_topics(kafka, admin, topics, count)
         await _check_stopped(kafka, admin, topics)
-        if growth := _growth(topics, counts, count):
-            await kafka.with_timeout(admin.create_partitions(growth, validate_only=True))
+    if growth := _growth(topics, counts, count):
+        await kafka.ask_controller(lambda one: one.create_partitions(growth, validate_only=True))
     market_id = topics.transactional_id("market")
     seconds = await allowed_transaction_seconds(kafka, market_id, _TRANSACTION_SECONDS)
     async with kafka.producer(
@@ -113,14 +113,13 @@ async def _grow(
     kafka: Kafka, topics: Topics, growth: dict[str, NewPartitions], count: int
 ) -> dict[str, int]:
     """Returns the partition counts."""
-    async with kafka.admin() as admin:
-        await kafka.with_timeout(admin.create_partitions(growth))
-        async with asyncio.timeout(kafka.timeout):
-            while True:
-                counts = await partition_counts(kafka, admin)
-                if all(counts.get(topic) == count for topic in growth):
-                    return counts
-                await asyncio.sleep(0.1)
+    await kafka.ask_controller(lambda admin: admin.create_partitions(growth))
+    async with kafka.admin() as admin, asyncio.timeout(kafka.timeout):
+        while True:
+            counts = await partition_counts(kafka, admin)
+            if all(counts.get(topic) == count for topic in growth):
+                return counts
+            await asyncio.sleep(0.1)
 
 
 async def _reshard(

@@ -85,7 +85,7 @@ async def create_missing(kafka: Kafka, topics: Topics) -> dict[str, int]:
         if new := new_topics(kafka.settings, topics, replication):
             if len(replication.cluster.brokers) < fitting_in_sync(replication.copies):
                 raise _too_few_brokers(replication)  # nothing could be written to them
-            answer = await kafka.with_timeout(admin.create_topics(new))
+            answer = await kafka.ask_controller(lambda admin: admin.create_topics(new))
             _check_created(answer.topic_errors, replication)
         async with asyncio.timeout(kafka.timeout):
             while missing := [topic for topic in topics.all if topic not in counts]:

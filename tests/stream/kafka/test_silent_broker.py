@@ -4,6 +4,7 @@ import asyncio
 import json
 
 import pytest
+from aiokafka.protocol.admin import CreateTopicsRequest
 
 from stream.kafka.metadata import read_cluster
 from tests.rig import Broker, Site, until
@@ -35,9 +36,13 @@ async def test_daemons_and_every_command_work_with_one_broker_silent(cluster, si
     first = site.start(timeout_seconds=15)
     await site.send(WEEK[:700])
     await site.caught_up()
+    # The worst one to lose is the controller, once every broker has a connection to it.
+    silent = cluster.controller()
     async with site.kafka.admin() as admin:
-        topics = (await read_cluster(site.kafka, admin)).topics
-    silent = topics[site.topics.market_state].partitions[0].leader
+        journal = (await read_cluster(site.kafka, admin)).topics[site.topics.journal]
+        assert silent in {partition.leader for partition in journal.partitions}
+        for node in cluster.nodes:
+            await admin.ask(CreateTopicsRequest([("t", 1, 1, [], [])], 1000, True), node)
     cluster.freeze(silent)
 
     lines = "\n".join(map(json.dumps, WEEK[700:1400]))
@@ -47,7 +52,8 @@ async def test_daemons_and_every_command_work_with_one_broker_silent(cluster, si
     assert first.logs(f"{cluster.addresses[silent - 1]} is silent")
     assert await first.stop() == 0
 
-    assert (await command(site, "repartition", "5")).returncode == 0
+    grown = await command(site, "repartition", "5")
+    assert grown.returncode == 0, grown.stderr
     listed = (await command(site, "redrive", "--json")).stdout.splitlines()
     assert len(listed) == len(await site.messages("rejects")) > 0
     doctor = await command(site, "doctor")
