@@ -10,7 +10,6 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 from zlib import crc32
 
 from aiokafka import AIOKafkaProducer
@@ -23,19 +22,6 @@ from tests.rig import Daemon, Site, until
 
 INPUT_PARTITIONS = 2
 Shares = dict[tuple[str, int], list[Pair]]
-
-
-class Layout(NamedTuple):
-    """A process for each of these roles."""
-
-    roles: tuple[str, ...]
-    partitions: int = DEFAULT_PARTITIONS
-
-    def __str__(self) -> str:
-        return f"{' + '.join(self.roles)}, partitions={self.partitions}"
-
-
-ONE_PROCESS, TWO_PROCESSES = Layout(("all",)), Layout(("market", "ledger"))
 
 
 class Bench:
@@ -124,16 +110,26 @@ async def idle(daemons: list[Daemon]) -> None:
     """Wait for sweeps and price-moved margins to end."""
 
     async def is_idle() -> bool:
-        before = sum(cpu_seconds(daemon.process.pid) for daemon in daemons)
+        before = sum(map(daemon_cpu_seconds, daemons))
         await asyncio.sleep(1)
-        return sum(cpu_seconds(daemon.process.pid) for daemon in daemons) - before < 0.25
+        return sum(map(daemon_cpu_seconds, daemons)) - before < 0.25
 
     await until(is_idle, 600, "the daemon to rest")
 
 
+def processes_of(daemon: Daemon) -> dict[str, int]:
+    """Of plain `tazmin run`, by role. Release ac0dbd1 has one for all."""
+    pids = daemon.pids()
+    roles = ("gateway", "market", "ledger") if len(pids) > 1 else ("all",)
+    return dict(zip(roles, pids, strict=True))
+
+
 def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return time.clock_gettime(~pid << 3 | 2)  # how Linux numbers a process's CPU clock
+
+
+def daemon_cpu_seconds(daemon: Daemon) -> float:
+    return sum(map(cpu_seconds, daemon.pids()))
 
 
 def stolen_seconds() -> float:

@@ -1,34 +1,39 @@
-"""From an event's send to its committed call, at a steady rate, beside a bare two-hop relay."""
+"""From an event's send to its committed call, at a steady rate, and what a quiet market costs."""
 
 import asyncio
 import gc
 import time
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import AsyncIterator, Awaitable, Iterator
+from contextlib import asynccontextmanager
+from itertools import count, islice
 from statistics import quantiles
+from typing import TypeVar
 
 import orjson
 
-from benchmarks import harness
-from benchmarks.harness import ONE_PROCESS, TWO_PROCESSES, Bench, Shares, job, line_from, share_out
+from benchmarks import harness, release
+from benchmarks.harness import Bench, Shares, daemon_cpu_seconds, job, line_from, share_out
 from benchmarks.workload import Event, Workload
-from tests.rig import Site
+from stream.kafka.topics import DEFAULT_PARTITIONS
+from tests.rig import Daemon, Site
 
-RATE = 5_000
+RATES = 500, 5_000
 SECONDS, WARM_UP = 40, 10
-TICKS = 200  # sends a second; every fourth carries a probe
+TICKS = 200  # sends a second
+IDLE_SECONDS = 30
 _probes = count()
+T = TypeVar("T")
 Tick = tuple[str | None, list[Event]]  # the probe's account, and all that is sent
 
 
 def ticks_of(
-    workload: Workload, seconds: int, rate: int = RATE, day: Iterator[Event] | None = None
+    workload: Workload, seconds: int, rate: int, day: Iterator[Event] | None = None, calls: int = 50
 ) -> list[Tick]:
-    """From a day of their own, or from the rest of this one."""
+    """From a day of their own, or from the rest of this one. `calls` a second come on top."""
     events, ticks = day or workload.trading_day(rate * seconds), []
     for number in range(TICKS * seconds):
-        batch = [next(events) for _ in range(rate // TICKS)]
-        probe = None if number % 4 else f"probe-{next(_probes)}"
+        batch = list(islice(events, (number + 1) * rate // TICKS - number * rate // TICKS))
+        probe = None if number % (TICKS // calls) else f"probe-{next(_probes)}"
         ticks.append((probe, [*batch, workload.probe(probe)] if probe else batch))
     return ticks
 
@@ -87,20 +92,67 @@ async def _relay(bench: Bench, ticks: list[Tick]) -> tuple[float, float]:
             return await _percentiles(site, ticks)
 
 
+@asynccontextmanager
+async def _opened(bench: Bench, opening: list[Event]) -> AsyncIterator[tuple[Site, Daemon]]:
+    """Plain `tazmin run`, at rest after these events, which end with sentinels."""
+    async with bench.site() as site:
+        daemon = site.start()
+        await harness.send_in_order(site, opening)
+        await harness.calls_for(site, opening[-DEFAULT_PARTITIONS:])
+        await harness.idle([daemon])
+        yield site, daemon
+        harness.check_undisturbed(site)
+
+
+async def _check_facts(site: Site, ticks: list[Tick]) -> None:
+    """Each probe is called exactly once. Other facts depend on how the partitions interleave."""
+    issued = [
+        call["account"] for call in await site.messages("calls") if call["action"] == "issued"
+    ]
+    probes = sorted(probe for probe, _ in ticks if probe)
+    assert sorted(account for account in issued if account.startswith("probe-")) == probes
+    assert not await site.messages("rejects")
+
+
 async def measure(bench: Bench) -> None:
-    workload = Workload(100_000)
-    opening = list(workload.opening())
-    opened = workload.sentinels(4)
-    ticks = ticks_of(workload, SECONDS + WARM_UP)
-    await _relay(bench, ticks)  # a broker is slow at small transactions until its JIT is warm
-    p50, floor = await _relay(bench, ticks)
-    print(f"  relay at {RATE:,} events/s: p50 {p50:.0f} ms, p99 {floor:.0f} ms")
-    for layout in (TWO_PROCESSES, ONE_PROCESS, ONE_PROCESS._replace(partitions=1)):
-        async with bench.site(layout.partitions) as site:
-            daemons = [site.start(role) for role in layout.roles]
-            await harness.send_in_order(site, opening + opened)
-            await harness.calls_for(site, opened)
-            await harness.idle(daemons)
-            p50, p99 = await _percentiles(site, ticks)
-            harness.check_undisturbed(site)
-        print(f"  Tazmin as {layout}: p50 {p50:.0f} ms, p99 {p99:.0f} ms, {p99 / floor:.2f} x that")
+    builds = {release.RELEASE: release.beside(bench), "today": bench}
+    for rate in RATES:
+        workload = Workload(100_000)
+        opening = [*workload.opening(), *workload.sentinels(DEFAULT_PARTITIONS)]
+        ticks = ticks_of(workload, SECONDS + WARM_UP, rate)
+        if rate == RATES[0]:
+            await _relay(bench, ticks)  # a broker is slow at small transactions until it is warm
+        p50, floor = await _relay(bench, ticks)
+        print(f"  relay at {rate:,} events/s: p50 {p50:.0f} ms, p99 {floor:.0f} ms")
+        for name, build in builds.items():
+            async with _opened(build, opening) as (site, _):
+                p50, p99 = await _percentiles(site, ticks)
+                await _check_facts(site, ticks)
+            figures = f"p50 {p50:.0f} ms, p99 {p99:.0f} ms, {p99 / floor:.2f} x the relay's"
+            print(f"    tazmin run, {name}: {figures}", flush=True)
+
+
+async def measure_quiet(bench: Bench) -> None:
+    """10,000 accounts: with no input, and at 200 events a second of which ten cause a call."""
+    workload = Workload(10_000)
+    opening = [*workload.opening(), *workload.sentinels(DEFAULT_PARTITIONS)]
+    ticks = ticks_of(workload, SECONDS + WARM_UP, 190, calls=10)
+    await _relay(bench, ticks)  # to warm the broker
+    found = []
+    for name, build in {release.RELEASE: release.beside(bench), "today": bench}.items():
+        async with _opened(build, opening) as (site, daemon):
+            await asyncio.sleep(WARM_UP)
+            idle, _ = await _cores_during(daemon, asyncio.sleep(IDLE_SECONDS))
+            busy, (p50, p99) = await _cores_during(daemon, _percentiles(site, ticks))
+            await _check_facts(site, ticks)
+        found.append((idle, busy, p50))
+        print(f"  tazmin run, {name}: {idle:.1%} of a core idle, {busy:.1%} at work; ", end="")
+        print(f"p50 {p50:.0f} ms, p99 {p99:.0f} ms", flush=True)
+    idle, busy, p50 = (today / before for before, today in zip(*found, strict=True))
+    print(f"  today: {idle:.2f} x the CPU idle, {busy:.2f} x at work, {p50:.2f} x the median call")
+
+
+async def _cores_during(daemon: Daemon, work: Awaitable[T]) -> tuple[float, T]:
+    cpu, began = daemon_cpu_seconds(daemon), time.monotonic()
+    result = await work
+    return (daemon_cpu_seconds(daemon) - cpu) / (time.monotonic() - began), result

@@ -1,4 +1,4 @@
-"""The throughput of plain `tazmin run`, beside that of the last release on the same events."""
+"""The last release, compiled, to be measured beside today's code."""
 
 import json
 import shutil
@@ -7,15 +7,12 @@ import sys
 import tempfile
 from hashlib import sha256
 from pathlib import Path
-from statistics import median
 
-from benchmarks.harness import ONE_PROCESS, Bench
-from benchmarks.throughput import Day, tazmin
+from benchmarks.harness import Bench
 from tests.release.surface import as_known, recorded_surface
 from tests.rig import ROOT
 
 RELEASE = "ac0dbd1"
-EVENTS, ACCOUNTS, ROUNDS = 300_000, 100_000, 3
 IS_COMPILED = "from processors import tape; assert not tape.__file__.endswith('.py'), 'no compiler'"
 
 
@@ -45,27 +42,6 @@ def digest(facts: list[bytes]) -> str:
     return sha256("\n".join(lines).encode()).hexdigest()
 
 
-async def measure(bench: Bench) -> None:
-    builds = {RELEASE: Bench(bench.address, bench.directory, str(install(RELEASE))), "today": bench}
-    day, expected = Day(ACCOUNTS, EVENTS), ""
-    rates: dict[str, list[float]] = {name: [] for name in builds}
-    costs: dict[str, list[float]] = {name: [] for name in builds}
-    print(f"{EVENTS:,} events, {ACCOUNTS:,} accounts, {ROUNDS} rounds")
-    for turn in range(ROUNDS):
-        # Each goes first in turn, since the broker warms up and the host's load drifts.
-        for name in reversed(builds) if turn % 2 else builds:
-            run = await tazmin(builds[name], day, ONE_PROCESS)
-            found = digest(run.facts)
-            expected = expected or found
-            assert found == expected, f"the facts of {name} differ from those of the first run"
-            rates[name].append(run.rate)
-            costs[name].append(cost := sum(run.cpu.values()))
-            figures = f"{run.rate:,.0f} events/s, {cost:.1f} µs of CPU an event"
-            print(f"    {name}: {figures}, {len(run.facts):,} facts", flush=True)
-    rate, cpu = ({name: median(runs[name]) for name in builds} for runs in (rates, costs))
-    for name in builds:
-        print(f"  {name}, median: {rate[name]:,.0f} events/s, {cpu[name]:.1f} µs of CPU an event")
-    print(
-        f"  today: {rate['today'] / rate[RELEASE]:.2f} x the events/s of {RELEASE}, "
-        f"{cpu['today'] / cpu[RELEASE]:.2f} x its CPU an event; facts equal"
-    )
+def beside(bench: Bench) -> Bench:
+    """On the same broker."""
+    return Bench(bench.address, bench.directory, str(install(RELEASE)))

@@ -12,7 +12,7 @@ from pathlib import Path
 # Last, so that `schemas`, `processors` and `stream` are the installed, compiled ones.
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 
-from benchmarks import console, failover, feed, growth, latency, recovery, release, throughput
+from benchmarks import console, failover, feed, growth, latency, recovery, throughput
 from benchmarks.harness import Bench, stolen_seconds
 from processors import tape
 from tests.rig import Broker
@@ -20,6 +20,7 @@ from tests.rig import Broker
 BENCHMARKS = {
     "throughput": throughput.measure,
     "latency": latency.measure,
+    "quiet": latency.measure_quiet,
     "resume": recovery.measure_resume,
     "handover": failover.measure_handover,
     "handover-on-three": partial(failover.measure_handover, brokers=3),
@@ -29,7 +30,6 @@ BENCHMARKS = {
     "accounts": throughput.measure_accounts,
     "feed": feed.measure,
     "console": console.measure,
-    "release": release.measure,
 }
 
 

@@ -1,6 +1,7 @@
 """Events a second from Kafka to committed Kafka output, beside a bare read and Quix Streams."""
 
 import asyncio
+import os
 import time
 from dataclasses import dataclass
 from itertools import islice
@@ -8,18 +9,8 @@ from itertools import islice
 from aiokafka.admin import NewTopic
 from msgspec.json import encode
 
-from benchmarks import harness
-from benchmarks.harness import (
-    ONE_PROCESS,
-    TWO_PROCESSES,
-    Bench,
-    Layout,
-    cpu_seconds,
-    gated,
-    job,
-    line_from,
-    share_out,
-)
+from benchmarks import harness, release
+from benchmarks.harness import Bench, cpu_seconds, gated, job, line_from, share_out
 from benchmarks.workload import Event, Workload
 from processors.engine import Engine
 from schemas.messages import Fact
@@ -58,25 +49,25 @@ class Day:
         return sorted(facts)
 
 
-async def tazmin(bench: Bench, day: Day, layout: Layout, read_facts: bool = True) -> Run:
+async def tazmin(bench: Bench, day: Day) -> Run:
     count = len(day.events)
-    async with bench.site(layout.partitions) as site:
-        daemons = [site.start(role) for role in layout.roles]
+    async with bench.site() as site:
+        daemon = site.start()
         for start in range(0, len(day.opening), 200_000):
             await site.send(day.opening[start : start + 200_000])
         await site.send(day.opened)
         await harness.calls_for(site, day.opened)
-        await harness.idle(daemons)
-        pids = {role: one.process.pid for role, one in zip(layout.roles, daemons, strict=True)}
+        await harness.idle([daemon])
+        pids = harness.processes_of(daemon)
         async with gated(site, share_out(site, day.events + day.closed)):
             cpu, began = {role: cpu_seconds(pid) for role, pid in pids.items()}, time.monotonic()
         seconds = await harness.calls_for(site, day.closed) - began
-        await harness.idle(daemons)  # the gateway may trail, and its cost counts
+        await harness.idle([daemon])  # the gateway may trail, and its cost counts
         cpu = {role: (cpu_seconds(pid) - cpu[role]) / count * 1e6 for role, pid in pids.items()}
         memory = {role: harness.memory_bytes(pid) for role, pid in pids.items()}
         harness.check_undisturbed(site)
         site.close()
-        topics = [site.topics.outputs[name] for name in FACT_TOPICS if read_facts]
+        topics = [site.topics.outputs[name] for name in FACT_TOPICS]
         facts = sorted(record.value for record in await site.records(topics))
     return Run(count / seconds, cpu, memory, facts)
 
@@ -144,27 +135,28 @@ async def measure(bench: Bench) -> None:
     print(f"{EVENTS:,} events, 100,000 accounts, {len(expected):,} facts, {called:,} calls issued")
     top = await ceiling(bench, day.events)
     print(f"  bare read: {top:,.0f} events/s")
-    rival = {copies: await quix(bench, day.events, copies) for copies in (1, 2)}
-    print(f"  Quix Streams: {rival[1]:,.0f} events/s in one process, {rival[2]:,.0f} in two")
-    three = Layout(("market", "ledger", "gateway"))
-    for layout in (ONE_PROCESS, three, TWO_PROCESSES, TWO_PROCESSES._replace(partitions=1)):
-        run, copies = await tazmin(bench, day, layout), min(len(layout.roles), 2)
-        assert run.facts == expected, "the facts differ from those of one file"
+    cores = os.cpu_count() or 1
+    rival = await quix(bench, day.events, cores)
+    print(f"  Quix Streams in {cores} processes: {rival:,.0f} events/s")
+    for name, build in {release.RELEASE: release.beside(bench), "today": bench}.items():
+        run = await tazmin(build, day)
+        is_equal = release.digest(run.facts) == release.digest(expected)
+        assert run.facts == expected if build is bench else is_equal, f"{name}'s facts differ"
         print(
-            f"  Tazmin as {layout}: {run.rate:,.0f} events/s, facts equal; "
-            f"{run.rate / rival[copies]:.2f} x Quix in {copies}, "
-            f"{run.rate / top:.3f} of the bare read"
+            f"  tazmin run, {name}: {run.rate:,.0f} events/s, facts equal; "
+            f"{run.rate / rival:.2f} x Quix, {run.rate / top:.3f} of the bare read"
         )
-        print(f"    CPU an event and peak memory: {describe(run)}")
+        print(f"    CPU an event and peak memory: {describe(run)}", flush=True)
 
 
 async def measure_accounts(bench: Bench) -> None:
     runs = []
     for accounts in (100_000, 1_000_000):
-        runs.append(run := await tazmin(bench, Day(accounts), TWO_PROCESSES, read_facts=False))
-        print(f"  {accounts:,} accounts: {run.rate:,.0f} events/s; {describe(run)}")
-    ratio = sum(runs[1].cpu.values()) / sum(runs[0].cpu.values())
+        runs.append(run := await tazmin(bench, day := Day(accounts)))
+        assert run.facts == day.expected_facts(), "the facts differ from those of one file"
+        print(f"  {accounts:,} accounts: {run.rate:,.0f} events/s, facts equal; {describe(run)}")
+    small, large = runs
+    ratio = sum(large.cpu.values()) / sum(small.cpu.values())
+    memory = large.memory["market"] + large.memory["ledger"]
     print(f"  ten times the accounts: {ratio:.2f} x the CPU an event, ", end="")
-    print(
-        f"{runs[0].rate / runs[1].rate:.2f} x the time, {sum(runs[1].memory.values()) / 1e9:.2f} GB"
-    )
+    print(f"{small.rate / large.rate:.2f} x the time, {memory / 1e9:.2f} GB in market and ledger")

@@ -5,7 +5,7 @@ import sys
 import traceback
 
 from schemas.text import printable
-from stream.commands.exits import BUG, CANNOT_RUN, discard_output, setup_error_in
+from stream.exits import BUG, CANNOT_RUN, discard_output, setup_error_in
 
 
 def main() -> None:

@@ -1,58 +1,71 @@
-"""`tazmin run`: the roles of one process, from the first connection to a clean stop."""
+"""`tazmin run`: the daemon's roles, from the first connection to a clean stop."""
 
 import asyncio
 import gc
-import signal
-from collections.abc import Coroutine
+import os
+from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any
 
-from stream.bugs import bug_counts
+from stream.bugs import Component
+from stream.children import Child
 from stream.gateway.service import Gateway
 from stream.kafka.causes import explained
 from stream.kafka.clients import Kafka
 from stream.kafka.context import DaemonContext
-from stream.kafka.ledger_worker import LedgerWorker
+from stream.kafka.ledger_loop import LedgerLoop
 from stream.kafka.market_worker import MarketWorker
 from stream.kafka.supervisor import Supervisor
 from stream.kafka.topic_checks import TopicCheck
 from stream.kafka.topics import Topics, create_missing
 from stream.logs import log
+from stream.loop import run
 from stream.retry import CONNECTING, WORKER, Retry, StartOver
 from stream.settings import Config
-from stream.tasks import cancel, first_of, report_unhandled
+from stream.stopping import Stop
+from stream.tasks import cancel, first_of, running
 from stream.telemetry import Telemetry
 
 _STOP_SECONDS = 20
 _CHECK_SECONDS = 60
+_GATEWAY_NICENESS = 10  # so that on a busy machine the calls come first
 
 
-async def run_daemon(config: Config) -> bool:
-    """Returns whether it stopped cleanly, with no bug from the signal on."""
+def run_daemon(config: Config) -> bool:
+    """Returns whether it stopped cleanly. With all roles, this process is the gateway."""
     settings = config.settings
     context = DaemonContext(
         Kafka(settings), Topics(settings), config.rulebook, Telemetry(), config.has_file
     )
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    bugs_at_signal: list[dict[str, int]] = []
-
-    def on_signal() -> None:
-        bugs_at_signal.append(bug_counts.copy())
-        stop.set()
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, on_signal)
-    loop.set_exception_handler(lambda _, details: report_unhandled("daemon", details))
     gc.set_threshold(100_000, 20, 50)  # a batch makes many objects and no cycles
+    gc.freeze()  # so that the children go on sharing what is in memory now
+    children: list[Child] = []
+    try:
+        if settings.role == "all":
+            for role, work in _ROLES.items():
+                children.append(Child(role, partial(work, context), context.telemetry))
+            os.nice(_GATEWAY_NICENESS)
+        return run(_run(context, children))
+    finally:
+        for child in children:
+            child.end()
+
+
+async def _run(context: DaemonContext, children: list[Child]) -> bool:
+    stop = Stop()
     gateway = Gateway(context, stop)
     async with gateway.listening():
         check = TopicCheck(context.kafka, context.topics)
         await first_of("daemon", stop.wait(), _wait_for_broker(context, check))
         if not stop.is_set():
-            checking = first_of("daemon", stop.wait(), _keep_checking(check))
-            await _run_all([gateway.run(), checking, *_roles(context, stop)], stop)
+            parts = [gateway.run(), first_of("daemon", stop.wait(), _keep_checking(check))]
+            parts += [child.run(stop) for child in children]
+            role = context.kafka.settings.role
+            parts += [work(context, stop) for name, work in _ROLES.items() if name == role]
+            await _run_all(parts, stop)
     log.info("stopped")
     gc.freeze()  # or Python's last collection takes a core just as a successor needs it
-    return all(before == bug_counts for before in bugs_at_signal)
+    return stop.is_clean() and all(child.is_clean for child in children)
 
 
 async def _run_all(parts: list[Coroutine[Any, Any, None]], stop: asyncio.Event) -> None:
@@ -68,16 +81,21 @@ async def _run_all(parts: list[Coroutine[Any, Any, None]], stop: asyncio.Event) 
         raise errors[0] if len(errors) == 1 else BaseExceptionGroup("roles failed", errors)
 
 
-def _roles(context: DaemonContext, stop: asyncio.Event) -> list[Coroutine[Any, Any, None]]:
-    topics, role = context.topics, context.kafka.settings.role
-    parts = []
-    if role in ("all", "market"):
-        market = Supervisor(context, "market", topics.market_state, lambda _: MarketWorker(context))
-        parts.append(market.run(stop))
-    if role in ("all", "ledger"):
-        ledgers = Supervisor(context, "ledger", topics.journal, lambda n: LedgerWorker(context, n))
-        parts.append(ledgers.run(stop))
-    return parts
+async def _run_market(context: DaemonContext, stop: asyncio.Event) -> None:
+    topic = context.topics.market_state
+    await Supervisor(context, "market", topic, lambda _: MarketWorker(context)).run(stop)
+
+
+async def _run_ledgers(context: DaemonContext, stop: asyncio.Event) -> None:
+    loop = LedgerLoop(context)
+    async with running("ledger", loop.run()):
+        await Supervisor(context, "ledger", context.topics.journal, loop.worker).run(stop)
+
+
+_ROLES: dict[Component, Callable[[DaemonContext, asyncio.Event], Coroutine[Any, Any, None]]] = {
+    "market": _run_market,
+    "ledger": _run_ledgers,
+}
 
 
 async def _wait_for_broker(context: DaemonContext, check: TopicCheck) -> None:

@@ -1,10 +1,12 @@
-"""What one process knows of its own work: pipeline metrics and the state of its workers."""
+"""What a daemon knows of its own work: pipeline metrics and the state of its workers."""
 
-from collections.abc import Iterator
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Literal
 
+from msgspec import Struct
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.registry import Collector
 
@@ -15,6 +17,20 @@ State = Literal["connecting", "standby", "restoring", "running", "failed"]
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
+
+
+_NOT_SUMMED = (  # over a daemon's processes
+    "tazmin_component_ready",
+    "tazmin_process_start_time_seconds",
+    "tazmin_process_max_fds",
+)
+
+
+class Family(Struct, array_like=True):
+    """One metric, as a child process reports it."""
+
+    name: str
+    samples: list[tuple[str, dict[str, str], float]]
 
 
 class _Readiness(Collector):
@@ -46,11 +62,14 @@ def process_registry() -> CollectorRegistry:
     return registry
 
 
-class Telemetry:
+class Telemetry(Collector):
     """A worker is named `market` or `ledger-<partition>`."""
 
     def __init__(self) -> None:
         self.states: dict[str, State] = {}
+        self.on_change: Callable[[], None] = lambda: None  # of the states
+        self.children: dict[str, list[Family]] = {}  # the last metrics of each, by role
+        self.refreshers: list[Callable[[], Awaitable[None]]] = []  # of those
         self.registry = registry = process_registry()
         registry.register(_Readiness(self.states))
         worker = ["worker"]
@@ -107,8 +126,37 @@ class Telemetry:
             "tazmin_clock_timestamp_seconds", "A worker's clock.", worker, registry=registry
         )
 
+    def families(self) -> list[Family]:
+        """For the parent process."""
+        return [
+            Family(metric.name, [(s.name, s.labels, float(s.value)) for s in metric.samples])
+            for metric in self.registry.collect()
+            if metric.name not in _NOT_SUMMED
+        ]
+
+    async def refresh(self) -> None:
+        """Before a scrape."""
+        await asyncio.gather(*(refresh() for refresh in self.refreshers))
+
+    def collect(self) -> Iterator[Metric]:
+        """This process's metrics, with its children's added to them."""
+        reported = [family for families in self.children.values() for family in families]
+        for metric in self.registry.collect():
+            samples = [(sample.name, sample.labels, sample.value) for sample in metric.samples]
+            samples += [s for one in reported if one.name == metric.name for s in one.samples]
+            sums: dict[tuple[str, tuple[tuple[str, str], ...]], float] = {}
+            for name, labels, value in samples:
+                key = name, tuple(labels.items())
+                sums[key] = sums.get(key, 0) + value
+            metric.samples = []
+            for (name, pairs), value in sums.items():
+                metric.add_sample(name, dict(pairs), value)
+            yield metric
+
     def set_state(self, name: str, state: State) -> None:
-        self.states[name] = state
+        if self.states.get(name) != state:
+            self.states[name] = state
+            self.on_change()
 
     def set_worker_state(self, name: str, state: State) -> None:
         self.set_state(name, state)
@@ -118,6 +166,7 @@ class Telemetry:
     def forget_worker(self, name: str) -> None:
         """Another process has it now, and will report it."""
         self.states.pop(name, None)
+        self.on_change()
         for gauge in (self.lag, self.running, self.clock):
             gauge.labels(name)
             gauge.remove(name)

@@ -88,10 +88,7 @@ class Broker:
         with suppress(FileNotFoundError, ProcessLookupError):
             pid = self.pid(node)
             os.kill(pid, number)
-            deadline = time.monotonic() + 120
-            while _is_alive(pid):
-                assert time.monotonic() < deadline, f"node {node} does not end"
-                time.sleep(0.05)
+            _await_end(pid)
         self._pid_file(node).unlink(missing_ok=True)
 
     def kill(self, node=None):
@@ -117,6 +114,13 @@ class Broker:
     def remove(self):
         self.kill()
         self._script("clean")
+
+
+def _await_end(pid):
+    deadline = time.monotonic() + 120
+    while _is_alive(pid):
+        assert time.monotonic() < deadline, f"process {pid} does not end"
+        time.sleep(0.05)
 
 
 def _is_alive(pid):
@@ -145,12 +149,28 @@ class Daemon:
         last = {entry["worker"]: entry["event"] for entry in changes if "worker" in entry}
         return {worker for worker, event in last.items() if event == "running"}
 
+    def pids(self):
+        """Its own, and then those of its children: with all roles, the market and the ledgers."""
+        pid = self.process.pid
+        if self.process.poll() is not None:
+            return []
+        return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
+
     def signal(self, number):
-        self.process.send_signal(number)
+        """A freeze takes in its children, as that of a machine or a container does."""
+        if number in (signal.SIGSTOP, signal.SIGCONT):
+            for pid in self.pids():
+                with suppress(ProcessLookupError):
+                    os.kill(pid, number)
+        else:
+            self.process.send_signal(number)
 
     def kill(self):
+        children = self.pids()[1:]
         self.process.kill()
         self.process.wait()
+        for pid in children:
+            _await_end(pid)
 
     async def exit_status(self, timeout=60):
         await until(lambda: self.process.poll() is not None, timeout, "the daemon's exit")

@@ -23,7 +23,7 @@ from stream.commands import (
     settle,
     what_if,
 )
-from stream.commands.exits import discard_output
+from stream.exits import discard_output
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": demo.command,

@@ -8,7 +8,7 @@ import typer
 
 from schemas.refusal import Refusal, SetupError
 from schemas.text import printable
-from stream.commands.exits import REFUSED
+from stream.exits import REFUSED
 from stream.files.options import Reading
 from stream.settings import Config
 

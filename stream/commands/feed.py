@@ -8,8 +8,8 @@ import typer
 
 from schemas.refusal import SetupError
 from schemas.text import quoted
-from stream.commands.exits import REFUSED
 from stream.commands.options import ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.exits import REFUSED
 
 
 def command(

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from stream.commands.exits import REFUSED
 from stream.commands.options import ConfigFile, configure
+from stream.exits import REFUSED
 from stream.files import options as flags
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import typer
 
-from stream.commands.exits import REFUSED
 from stream.commands.options import ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.exits import REFUSED
 from stream.files import options as reading
 
 

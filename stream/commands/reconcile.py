@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from schemas.refusal import SetupError
-from stream.commands.exits import REFUSED
 from stream.commands.options import AsJson, ConfigFile, configure
+from stream.exits import REFUSED
 from stream.files import options as flags
 
 

@@ -5,8 +5,8 @@ import typer
 
 from schemas.refusal import Reason, SetupError
 from schemas.text import printable, quoted
-from stream.commands.exits import REFUSED
 from stream.commands.options import AsJson, ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.exits import REFUSED
 
 if TYPE_CHECKING:
     from schemas.messages import Reject

@@ -9,8 +9,8 @@ import typer
 
 from schemas.text import printable
 from schemas.times import NEVER
-from stream.commands.exits import REFUSED
 from stream.commands.options import AsJson, ConfigFile, configure
+from stream.exits import REFUSED
 from stream.files import options as flags
 
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from stream.commands.exits import BUG, setup_error_in
 from stream.commands.options import ConfigFile, Kafka, Overrides, Prefix, configure
+from stream.exits import BUG, setup_error_in
 
 
 def command(
@@ -30,9 +30,8 @@ def command(
     configure_logs(loaded.settings)
     try:
         from stream.daemon import run_daemon
-        from stream.loop import run
 
-        is_clean = run(run_daemon(loaded))
+        is_clean = run_daemon(loaded)
     except (SystemExit, KeyboardInterrupt):
         raise
     except BaseException as error:

@@ -7,8 +7,8 @@ import typer
 
 from schemas.refusal import Refusal, SetupError
 from schemas.times import at, day_of, parse_day
-from stream.commands.exits import REFUSED
 from stream.commands.options import AsJson, ConfigFile, configure
+from stream.exits import REFUSED
 from stream.files import options as flags
 
 # Stand in for what a bare trade list does not say.

@@ -16,7 +16,15 @@ from msgspec import DecodeError
 from schemas.refusal import Refusal
 from stream.gateway.metrics.book import BookMetrics
 from stream.gateway.outputs.outputs import DAYS_NEEDED, Outputs
-from stream.gateway.tailing import BATCH, CHECK_SECONDS, end_offsets, keep_reading, lag_behind
+from stream.gateway.tailing import (
+    BATCH,
+    CHECK_SECONDS,
+    GATHER_MS,
+    end_offsets,
+    keep_reading,
+    lag_behind,
+)
+from stream.kafka.aiokafka_private import IDLE_FETCH_MS, pace_fetches
 from stream.kafka.context import DaemonContext
 from stream.kafka.topics import partition_counts
 from stream.logs import log
@@ -55,7 +63,8 @@ class OutputReader:
 
     async def _read(self, counts: dict[str, int]) -> None:
         self._metrics.partitions.set(counts[self._context.topics.journal])
-        async with self._kafka.consumer(fetch_max_wait_ms=200) as consumer:
+        async with self._kafka.consumer() as consumer:
+            pace_fetches(consumer, GATHER_MS)
             await self._seek(consumer, counts)
             try:
                 await first_of(_NAME, self._follow(consumer), self._measure_lag(consumer, counts))
@@ -84,7 +93,7 @@ class OutputReader:
         telemetry.set_state(_NAME, "restoring")
         target = await end_offsets(kafka, consumer, consumer.assignment())
         while True:
-            fetched = await consumer.getmany(timeout_ms=200, max_records=BATCH)
+            fetched = await consumer.getmany(timeout_ms=IDLE_FETCH_MS, max_records=BATCH)
             for partition, records in fetched.items():
                 self._take(partition.topic, records)
                 self._offsets[partition] = records[-1].offset + 1

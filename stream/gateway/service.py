@@ -37,7 +37,8 @@ class Gateway:
         self._closing = AsyncExitStack()
         monitor = HealthMonitor(context, stop)
         self._routes = Routes(self._access, monitor)
-        self._routes.registries.append(context.telemetry.registry)
+        self._routes.registries.append(context.telemetry)
+        self._routes.before_scrape = context.telemetry.refresh
         self._parts: list[Part] = [_quietly_retried("health", monitor.run)]
         if settings.role in ("all", "gateway"):
             self._add_book_parts(context, monitor)

@@ -12,11 +12,16 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import AIOKafkaConnection, CloseReason, create_conn
 from aiokafka.consumer import fetcher
 from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
+from aiokafka.producer import sender
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords, _MemoryRecordsPy
 
 from stream.kafka.merge import UNREADABLE_HEADER
 from stream.kafka.silence import patience, watch_of
+
+IDLE_FETCH_MS = 450  # less than `silence.py` lets a request wait
+_PAUSED_FETCH_MS = 20
+_FULL_FETCH_BYTES = 500_000
 
 _unpack_strictly = fetcher.PartitionRecords._unpack_records
 _bootstrap_once = AIOKafkaClient.bootstrap
@@ -33,6 +38,7 @@ def patch() -> None:
     aiokafka.client.create_conn = _connect
     AIOKafkaClient.bootstrap = _bootstrap
     AIOKafkaConnection.send = _send
+    sender.BACKOFF_OVERRIDE = 0.004  # seconds, while Kafka finishes a producer's last transaction
 
 
 def connections_of(client: Any) -> AIOKafkaClient:
@@ -48,6 +54,27 @@ def ask_for_rebalance(consumer: Any) -> None:
 def has_coordinator(consumer: Any) -> bool:
     """A consumer whose heartbeats fail keeps its partitions, and says nothing."""
     return consumer._coordinator.coordinator_id is not None
+
+
+def pace_fetches(consumer: Any, gather_ms: int = 0) -> None:
+    """A fetch from a quiet broker waits long, and returns with the first record.
+
+    One from a broker that has just had records gathers more for `gather_ms`, or until it is full.
+    """
+    inner = consumer._fetcher
+    busy: set[int] = set()
+    fetch_unpaced = inner._proc_fetch_request
+
+    async def fetch(assignment: Any, node: int, request: Any) -> bool:
+        if gather_ms and node in busy:
+            request._max_wait_ms, request._min_bytes = gather_ms, _FULL_FETCH_BYTES
+        else:  # a partition that is resumed has to wait for the fetch under way
+            request._max_wait_ms = _PAUSED_FETCH_MS if consumer.paused() else IDLE_FETCH_MS
+        has_records: bool = await fetch_unpaced(assignment, node, request)
+        (busy.add if has_records else busy.discard)(node)
+        return has_records
+
+    inner._proc_fetch_request = fetch
 
 
 # Going round a broker that does not answer.

@@ -17,7 +17,6 @@ class DaemonContext:
     telemetry: Telemetry
     has_terms_file: bool = False
     started_wall: int = field(default_factory=lambda: time.time_ns() // 1000)
-    timeouts: dict[str, float] = field(default_factory=dict)  # by worker, where it was too short
+    timeouts: dict[str, float] = field(default_factory=dict)  # by role, where it was too short
     # By input partition, the records that set off a bug in the market.
     poison_offsets: dict[tuple[str, int], set[int]] = field(default_factory=dict)
-    rank_after: float = 0.0  # when a ledger may next rank its accounts

@@ -51,6 +51,10 @@ class InputFetcher:
     def has_backlog(self) -> bool:
         return self._left_some or earliest(self.queues) is not None
 
+    def is_waiting(self) -> bool:
+        """Whether a partition is known to have more, which may be no more than a commit marker."""
+        return bool(self._ends)
+
     async def poll(self, wait_ms: int) -> None:
         consumer = self._consumer
         for partition in list(self._paused):

@@ -11,13 +11,16 @@ from schemas.refusal import SetupError
 from schemas.stored import Changes, KeyedRow
 from schemas.times import SECOND
 from stream.kafka import chunks
+from stream.kafka.aiokafka_private import IDLE_FETCH_MS, pace_fetches
 from stream.kafka.context import DaemonContext
 from stream.kafka.fetching import InputFetcher
 from stream.kafka.memory import building_state
 from stream.kafka.merge import InputQueue, earliest, take_some
+from stream.kafka.outgoing import Outgoing
 from stream.kafka.standby import Standby
 from stream.kafka.state_log import damaged
 from stream.kafka.topics import check_partitions
+from stream.kafka.watchdog import Watchdog
 from stream.kafka.worker import Worker, offset_key
 from stream.logs import log
 from stream.retry import StartOver
@@ -26,6 +29,7 @@ from stream.tasks import Slices
 # A transaction ends when the input is drained, or under a backlog at one of these.
 _BATCH_SECONDS = 1.0
 _BATCH_RECORDS = 25_000
+_GATHER_MS = 20  # a steady stream of events makes one transaction in this time, and not one each
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _TAKEOVER_SLICE_SECONDS = 0.25  # long, since every call waits for the market
 _SLICE = 400  # records
@@ -96,10 +100,12 @@ class MarketWorker(Worker):
             if any((await self.kafka.with_timeout(self.probe.end_offsets(journal))).values()):
                 raise damaged(self.topics.market_state, "it is empty, but the journal is not")
         queues = await self._queues()
-        consumer = await clients.enter_async_context(self.kafka.consumer(fetch_max_wait_ms=50))
+        consumer = await clients.enter_async_context(self.kafka.consumer())
+        pace_fetches(consumer, _GATHER_MS)
         self.fetcher = InputFetcher(self.kafka, consumer, self.probe, queues)
         if self._is_new:
-            await self.commit()  # so the state always exists before the journal does
+            await self.commit(Outgoing(self.producer))  # so the state exists before the journal
+        self._outgoing = Outgoing(self.producer)
 
     async def _queues(self) -> list[InputQueue]:
         partitions = [
@@ -153,9 +159,24 @@ class MarketWorker(Worker):
     def sweep(self) -> Iterator[KeyedRow]:
         return self.market.sweep()
 
-    async def turn(self) -> None:
+    async def work(self) -> None:
+        watchdog = Watchdog(self.context, "market", [self])
+        async with watchdog.watching():
+            while not self.stopping:
+                watchdog.check()
+                await self._turn()
+
+    def _wait_ms(self) -> int:
+        """For input, before there is other work to look at."""
+        if earliest(self.fetcher.queues):
+            return 0
+        has_work = self.market.has_rates_due() or self.market.has_alerts() or self.owes_commit()
+        return 50 if has_work or self.fetcher.is_waiting() else IDLE_FETCH_MS
+
+    async def _turn(self) -> None:
+        """Read, apply and commit once."""
         market, queues = self.market, self.fetcher.queues
-        await self.fetcher.poll(0 if earliest(queues) else 50)
+        await self.fetcher.poll(self._wait_ms())
         clock, taken, is_behind, began = market.clock, 0, False, time.monotonic()
         while taken < _BATCH_RECORDS and time.monotonic() - began < _BATCH_SECONDS:
             accepted = market.accepted_events
@@ -205,9 +226,9 @@ class MarketWorker(Worker):
     def _stage(self, with_rates: bool, is_last: bool, is_behind: bool = False) -> None:
         """Encode what the market has done so far, for the coming commit."""
         outbox, batches = self.market.flush(with_rates, is_last, is_behind)
-        self.outgoing.add(outbox, self.topics.outputs, self.counts)
+        self._outgoing.add(outbox, self.topics.outputs, self.counts)
         for partition, batch in enumerate(batches):
-            self.outgoing.to(self.topics.journal, partition).extend(chunks.split(batch))
+            self._outgoing.to(self.topics.journal, partition).extend(chunks.split(batch))
         self.state_log.add(self.market.changes())
 
     async def _commit(self, taken: int, is_behind: bool = False) -> None:
@@ -215,6 +236,7 @@ class MarketWorker(Worker):
         if with_rates:
             self._rates_at = time.monotonic()
         self._stage(with_rates, is_last=True, is_behind=is_behind)
-        await self.commit()
+        outgoing, self._outgoing = self._outgoing, Outgoing(self.producer)
+        await self.commit(outgoing)
         self.telemetry.events.inc(taken)
         self.telemetry.clock.labels(self.name).set(self.market.clock / SECOND)

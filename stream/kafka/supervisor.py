@@ -26,6 +26,7 @@ from stream.tasks import cancel, running
 from stream.telemetry import State
 
 _HANDOVER_SECONDS = 8
+_STEADY_SECONDS = 0.25  # between looks, while nothing is about to change
 
 
 class Supervisor:
@@ -80,7 +81,9 @@ class Supervisor:
         if state == "standby" and telemetry.states.get(name) != state:
             log.info("standing by", role=self._role)
         telemetry.set_state(name, state)
-        await asyncio.sleep(0.05)
+        is_steady = state in ("running", "standby") and not self._is_leaving and not self._is_busy()
+        is_steady &= all(runner.is_ready for runner in self._runners.values())
+        await asyncio.sleep(_STEADY_SECONDS if is_steady else 0.05)
 
     async def _drop(self, partitions: set[int]) -> None:
         await asyncio.gather(*[self._runners.pop(partition).close() for partition in partitions])
@@ -112,7 +115,7 @@ class Supervisor:
         )
 
     def _is_busy(self) -> bool:
-        """Reading any role's state, or the gateway's, which would hold up new work here."""
+        """Reading state, which would hold up new work in this process."""
         return "restoring" in self._context.telemetry.states.values()
 
     def _obey(self, orders: Orders) -> None:

@@ -16,7 +16,7 @@ async def commit(
     timeout: float,
     offsets: dict[TopicPartition, int] | None = None,
     group: str = "",
-    starts: dict[TopicPartition, int] | None = None,
+    starts: dict[TopicPartition, range] | None = None,
 ) -> dict[tuple[str, int], int]:
     """Returns the first offset written to each partition, which must be as `starts` says.
 
@@ -40,8 +40,8 @@ async def commit(
         # aiokafka would commit even though a send had failed, so each is awaited first.
         for where, sent in sends:
             first.setdefault(where, (await sent).offset)
-        for partition, start in (starts or {}).items():
-            if first[partition] != start:
-                raise StartOver(f"{partition.topic} has records that its leader did not tell of")
+        for partition, possible in (starts or {}).items():
+            if first[partition] not in possible:
+                raise StartOver(f"{partition.topic} has records that this worker has not read")
         await producer.commit_transaction()
     return first

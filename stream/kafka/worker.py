@@ -8,18 +8,17 @@ it, memory and all, and starts another.
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack
 from typing import Any
 
 from aiokafka import TopicPartition
-from aiokafka.admin import RecordsToDelete
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from schemas.stored import Changes, KeyedRow
 from stream.bugs import Component
 from stream.kafka import chunks, transactions
-from stream.kafka.causes import explained
 from stream.kafka.context import DaemonContext
 from stream.kafka.metadata import read_cluster
 from stream.kafka.outgoing import Outgoing
@@ -30,10 +29,8 @@ from stream.kafka.topics import create_missing
 from stream.kafka.transaction_limit import allowed_transaction_seconds
 from stream.logs import log
 from stream.retry import StartOver
-from stream.tasks import Slices, running
+from stream.tasks import Slices
 
-_WATCHDOG_SECONDS = 2
-_TRIM_SECONDS = 30
 _GROUP_OFFSET_SECONDS = 2
 _LARGE_TRANSACTION = 50_000  # records
 
@@ -58,11 +55,10 @@ class Worker(ABC):
         self._group = self.topics.group(role)
         self._state = standby.partition
         self._state_end = 0  # of the last record that it read or wrote
-        self._has_committed = False
+        self._markers_due = 0  # of its own commits, which Kafka has yet to put after that record
         self._timeout = self.kafka.timeout
         self._group_offsets: dict[TopicPartition, int] = {}
         self._group_offsets_at = 0.0
-        self._trimmed: dict[TopicPartition, int] = {}
 
     @abstractmethod
     async def take_over(self) -> None:
@@ -77,8 +73,8 @@ class Worker(ABC):
         """Start to read from the stored offsets."""
 
     @abstractmethod
-    async def turn(self) -> None:
-        """Read, apply and commit once."""
+    async def work(self) -> None:
+        """Read, apply and commit, until it is `stopping` and has committed all that it applied."""
 
     @abstractmethod
     def offsets(self) -> dict[TopicPartition, int]:
@@ -92,9 +88,6 @@ class Worker(ABC):
 
     @abstractmethod
     def check_topics(self, counts: dict[str, int], ids: dict[str, str]) -> None: ...
-
-    async def finish(self) -> None:  # noqa: B027
-        """Commit whatever the last turn left."""
 
     def trimmable(self) -> dict[TopicPartition, int]:
         return {self._state: self.state_log.floor}
@@ -113,7 +106,7 @@ class Worker(ABC):
                 self.check_topics(self.counts, self.topic_ids)
                 await self.open(clients)
                 self._report_start(self._load_seconds + time.monotonic() - began)
-                await self._work()
+                await self.work()
                 self.is_at_work = False
         except BaseException:
             self.has_state = self.is_at_work = False
@@ -138,18 +131,17 @@ class Worker(ABC):
         """aiokafka's groups do not fence zombies, so each worker has a transactional id."""
         kafka, id = self.kafka, self.topics.transactional_id(self.name)
         self.telemetry.set_worker_state(self.name, "restoring")
-        self.counts, self.topic_ids = await self._read_topics()
+        self.counts, self.topic_ids = await read_topics(self.context, self.admin)
         if self.counts.keys() != set(self.topics.all):
             await create_missing(kafka, self.topics)
             raise StartOver("a topic was missing")
         if self.stopping:
             raise StartOver("the work was given to another before it began")
-        if longer := self.context.timeouts.get(self.name):
+        if longer := self.context.timeouts.get(self._role):
             self._timeout = await allowed_transaction_seconds(kafka, id, longer)
         self.producer = await clients.enter_async_context(
             kafka.producer(transactional_id=id, transaction_timeout_ms=int(self._timeout * 1000))
         )
-        self.outgoing = Outgoing(self.producer)
         # Or the first commit would ask for each topic's leaders in turn.
         leaders = [self.producer.partitions_for(topic) for topic in self.topics.all]
         ends, *_ = await kafka.with_timeout(
@@ -167,25 +159,11 @@ class Worker(ABC):
         if not may_read(cluster.topics[topic]):
             raise TopicAuthorizationFailedError(topic)
 
-    async def _read_topics(self) -> tuple[dict[str, int], dict[str, str]]:
-        """The partition counts and the ids of those that exist."""
-        cluster = await read_cluster(self.kafka, self.admin, self.topics.all)
-        found = {name: topic for name, topic in cluster.topics.items() if not topic.error}
-        counts = {name: len(topic.partitions) for name, topic in found.items()}
-        return counts, {name: topic.id for name, topic in found.items() if topic.id}
-
     def _report_start(self, seconds: float) -> None:
         self.telemetry.restores.labels(self.name).inc()
         self.telemetry.restore_time.labels(self.name).set(seconds)
         self.telemetry.set_worker_state(self.name, "running")
         log.info("running", worker=self.name, restore_seconds=round(seconds, 2))
-
-    async def _work(self) -> None:
-        async with running(self._role, self._run_watchdog()) as (self._watchdog,):
-            while not self.stopping:
-                self.check_watchdog()
-                await self.turn()
-            await self.finish()
 
     async def span_around(self, offsets: dict[TopicPartition, int]) -> dict[TopicPartition, range]:
         """The offsets at which reading could go on, in each of these partitions.
@@ -205,11 +183,6 @@ class Worker(ABC):
                 return {p: range(starts[p], ends[p] + 1) for p in partitions}
             await asyncio.sleep(0.2)
 
-    def check_watchdog(self) -> None:
-        """Raises what the watchdog found. Call it in any loop that waits for the broker."""
-        if self._watchdog.done():
-            self._watchdog.result()
-
     def owes_commit(self) -> bool:
         """Whether to commit although there is no new input."""
         return self.state_log.is_sweeping() or bool(self._group_offsets_due())
@@ -221,15 +194,14 @@ class Worker(ABC):
         offsets = self.offsets()
         return {} if offsets == self._group_offsets else offsets
 
-    async def commit(self) -> None:
-        outgoing, self.outgoing = self.outgoing, Outgoing(self.producer)
-        offsets = self.offsets()
-        self.state_log.progress.offsets |= {offset_key(p): offset for p, offset in offsets.items()}
-        delta = list(chunks.split(self.state_log.delta(self.changes())))
-        outgoing.to(*self._state).extend(delta)
-        due, began = self._group_offsets_due(), time.monotonic()
-        # A broker that has just woken answers as the leader that it was, with an end that is old.
-        starts = None if self._has_committed else {self._state: self._state_end}
+    async def commit(self, outgoing: Outgoing, others: Sequence["Worker"] = ()) -> None:
+        """These messages, with its own state and that of the others, in one transaction."""
+        workers = [self, *others]
+        starts = {worker._state: worker._possible_starts() for worker in workers}
+        lengths = [worker._add_delta(outgoing) for worker in workers]
+        due, began = {}, time.monotonic()
+        if any(worker._group_offsets_due() for worker in workers):
+            due = {p: offset for worker in workers for p, offset in worker.offsets().items()}
         try:
             first = await transactions.commit(
                 self.producer, outgoing, self._timeout, due, self._group, starts
@@ -238,49 +210,46 @@ class Worker(ABC):
             slow = time.monotonic() - began >= self._timeout
             if slow and sum(outgoing.counts.values()) > _LARGE_TRANSACTION:
                 # One event's messages are one transaction. It must not time out for ever.
-                self.context.timeouts[self.name] = 2 * self._timeout
+                self.context.timeouts[self._role] = 2 * self._timeout
             raise
-        self.state_log.committed(first[self._state])
-        self._state_end, self._has_committed = first[self._state] + len(delta), True
-        if due:
-            self._group_offsets, self._group_offsets_at = due, time.monotonic()
-        self.telemetry.commits.labels(self.name).observe(time.monotonic() - began)
+        for worker, length in zip(workers, lengths, strict=True):
+            worker._committed_at(first[worker._state], length, began)
+            if due:
+                worker._group_offsets, worker._group_offsets_at = worker.offsets(), time.monotonic()
         for topic, count in outgoing.counts.items():
             self.telemetry.messages.labels(topic).inc(count)
 
-    async def _run_watchdog(self) -> None:
-        """On connections of its own: the watchdog, the check of the topics, and trimming."""
-        patience = self.kafka.settings.watchdog_seconds
-        last, moved_at, trimmed_at = self.offsets(), time.monotonic(), 0.0
-        while True:
-            ends = await self.kafka.with_timeout(self.probe.end_offsets(list(last)))
-            offsets = self.offsets()
-            lag = sum(max(ends[partition] - offset, 0) for partition, offset in offsets.items())
-            self.telemetry.lag.labels(self.name).set(lag)
-            if offsets != last or not lag:
-                last, moved_at = offsets, time.monotonic()
-            elif time.monotonic() - moved_at > patience:
-                raise StartOver(
-                    f"watchdog: {lag:,} records wait and none was taken for {patience:g} s. "
-                    "A producer's open transaction may be holding a partition back"
-                )
-            self.check_topics(*await self._read_topics())
-            if time.monotonic() - trimmed_at > _TRIM_SECONDS and await self._trim():
-                trimmed_at = time.monotonic()
-            await asyncio.sleep(_WATCHDOG_SECONDS)
+    def _possible_starts(self) -> range:
+        """Where its next delta lands, unless something that it has not read is in between.
 
-    async def _trim(self) -> bool:
-        wanted = {p: at for p, at in self.trimmable().items() if at > self._trimmed.get(p, 0)}
-        if not wanted:
-            return False
-        try:
-            records = {partition: RecordsToDelete(at) for partition, at in wanted.items()}
-            await self.kafka.with_timeout(self.admin.delete_records(records))
-            self._trimmed |= wanted
-        except (KafkaError, TimeoutError) as error:
-            why = await explained(self.kafka, self.topics, error)
-            log.warning("cannot delete old records, so topics grow", worker=self.name, error=why)
-        return True
+        That can be the commit of a replaced process, under the id of another of its ledgers. Or a
+        broker that had just woken answered as the leader that it was, with an end that was old.
+        """
+        return range(self._state_end, self._state_end + self._markers_due + 1)
+
+    def _add_delta(self, outgoing: Outgoing) -> int:
+        """Returns how many records it takes."""
+        offsets = {offset_key(partition): offset for partition, offset in self.offsets().items()}
+        self.state_log.progress.offsets |= offsets
+        delta = list(chunks.split(self.state_log.delta(self.changes())))
+        outgoing.to(*self._state).extend(delta)
+        return len(delta)
+
+    def _committed_at(self, start: int, length: int, began: float) -> None:
+        self.state_log.committed(start)
+        self._markers_due += 1 - (start - self._state_end)
+        self._state_end = start + length
+        self.telemetry.commits.labels(self.name).observe(time.monotonic() - began)
+
+
+async def read_topics(
+    context: DaemonContext, admin: AIOKafkaAdminClient
+) -> tuple[dict[str, int], dict[str, str]]:
+    """The partition counts and the ids of those that exist."""
+    cluster = await read_cluster(context.kafka, admin, context.topics.all)
+    found = {name: topic for name, topic in cluster.topics.items() if not topic.error}
+    counts = {name: len(topic.partitions) for name, topic in found.items()}
+    return counts, {name: topic.id for name, topic in found.items() if topic.id}
 
 
 def offset_key(partition: TopicPartition) -> str:

@@ -70,7 +70,8 @@ async def test_every_count_is_exported_at_zero_before_any_broker_answers(brokerl
 @pytest.mark.parametrize(
     ("component", "module", "target"),
     [
-        ("ledger", "stream.kafka.ledger_worker", "LedgerWorker.turn"),
+        ("ledger", "stream.kafka.ledger_loop", "LedgerLoop._turn"),
+        ("ledger", "stream.kafka.ledger_worker", "LedgerWorker.apply_next"),
         ("market", "stream.kafka.market_worker", "MarketWorker.open"),
         ("health", "stream.gateway.health", "HealthMonitor._note_failures"),
         ("queries", "stream.gateway.queries.view", "BookView._report"),

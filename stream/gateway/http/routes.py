@@ -1,9 +1,11 @@
 """The routes of queries, health and metrics. `gateway/openapi.py` describes them."""
 
+from collections.abc import Awaitable, Callable
 from typing import Protocol
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import generate_latest
+from prometheus_client.registry import Collector
 
 from schemas.queries import BODY_BYTES, Health
 from schemas.questions import parse_what_if
@@ -25,8 +27,9 @@ class Monitor(Protocol):
 
 class Routes:
     def __init__(self, access: Access, monitor: Monitor) -> None:
-        self.registries: list[CollectorRegistry] = []
-        self.account_registries: list[CollectorRegistry] = []
+        self.registries: list[Collector] = []
+        self.before_scrape: Callable[[], Awaitable[None]] | None = None
+        self.account_registries: list[Collector] = []
         self.runner: QueryRunner | None = None
         self._access = access
         self._monitor = monitor
@@ -69,6 +72,8 @@ class Routes:
         return as_json(health, 200 if health.ok else 503)
 
     async def _metrics(self, request: web.Request) -> web.Response:
+        if self.before_scrape:
+            await self.before_scrape()
         private = self.account_registries if self._access.allows(request) else []
         body = b"".join(map(generate_latest, [*self.registries, *private]))
         return web.Response(body=body, headers={"Content-Type": _METRICS_TYPE})

@@ -13,6 +13,8 @@ from schemas.journal import partition_of
 from schemas.stored import LedgerHead, MarketHead, decode
 from stream.gateway.errors import RequestError, not_ready
 from stream.gateway.queries.replicas import LedgerReplica, MarketReplica, Replica
+from stream.gateway.tailing import GATHER_MS
+from stream.kafka.aiokafka_private import IDLE_FETCH_MS, pace_fetches
 from stream.kafka.context import DaemonContext
 from stream.kafka.topics import create_missing
 from stream.kafka.worker import offset_key
@@ -112,7 +114,8 @@ class BookView:
     async def _follow(self) -> None:
         kafka = self._kafka
         replicas = await self._replicas()
-        async with kafka.consumer(fetch_max_wait_ms=500) as consumer, kafka.consumer() as probe:
+        async with kafka.consumer() as consumer, kafka.consumer() as probe:
+            pace_fetches(consumer, GATHER_MS)
             consumer.assign(list(replicas))
             for partition, replica in replicas.items():
                 consumer.seek(partition, replica.offset)
@@ -151,7 +154,7 @@ class BookView:
     async def _read(
         self, consumer: AIOKafkaConsumer, replicas: dict[TopicPartition, Replica]
     ) -> None:
-        fetched = await self._kafka.with_timeout(consumer.getmany(timeout_ms=200))
+        fetched = await self._kafka.with_timeout(consumer.getmany(timeout_ms=IDLE_FETCH_MS))
         began = time.monotonic()
         for partition, replica in replicas.items():
             for record in fetched.get(partition, ()):

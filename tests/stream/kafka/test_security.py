@@ -36,8 +36,8 @@ ROLES = ["market", "ledger", "gateway"]
 CLOCK = '{"type": "clock", "time": "2019-10-16T11:00:00"}'
 SECRET = "a-secret-of-saras"
 TRIMS_AT_ONCE = """
-    from stream.kafka import state_log, worker
-    state_log._SMALLEST_LOG = state_log._GROWTH = worker._TRIM_SECONDS = 0
+    from stream.kafka import state_log, watchdog
+    state_log._SMALLEST_LOG = state_log._GROWTH = watchdog._TRIM_SECONDS = 0
 """
 
 

@@ -221,7 +221,7 @@ async def test_a_worker_that_was_told_an_old_end_of_its_state_commits_nothing(si
     assert await first.stop() == 0
     misled = site.start("ledger", prelude=told_that_it_is_empty)
     await until(lambda: misled.logs("starting over"))
-    assert "records that its leader did not tell of" in misled.output()
+    assert "records that this worker has not read" in misled.output()
     assert facts(await site.messages()) == facts(run(events[:800]))
 
 
