@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from schemas.queries import Health
 from stream.kafka.context import DaemonContext
+from stream.kafka.metadata import read_cluster
 
 _PROBE_SECONDS = 1
 _ANSWER_SECONDS = 5
@@ -56,7 +57,7 @@ class HealthMonitor:
             try:
                 while True:
                     async with asyncio.timeout(min(_ANSWER_SECONDS, self._kafka.timeout)):
-                        await admin.describe_cluster()
+                        await read_cluster(self._kafka, admin, [])
                     self._is_reachable = True
                     self._note_failures()
                     await asyncio.sleep(_PROBE_SECONDS)

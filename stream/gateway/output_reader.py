@@ -26,7 +26,7 @@ from stream.gateway.tailing import (
 )
 from stream.kafka.aiokafka_private import IDLE_FETCH_MS, pace_fetches
 from stream.kafka.context import DaemonContext
-from stream.kafka.topics import partition_counts
+from stream.kafka.metadata import read_topics
 from stream.logs import log
 from stream.tasks import first_of
 
@@ -119,7 +119,7 @@ class OutputReader:
                 await asyncio.sleep(CHECK_SECONDS)
                 if not await lag_behind(kafka, consumer, ends):
                     self._outputs.current_at = asked_at
-                now = await partition_counts(kafka, admin)
+                now, _ = await read_topics(kafka, admin, topics)
                 if any(now.get(topic) != counts[topic] for topic in topics):
                     return
 

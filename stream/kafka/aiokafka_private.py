@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -19,7 +20,7 @@ from aiokafka.record.memory_records import MemoryRecords, _MemoryRecordsPy
 from stream.kafka.merge import UNREADABLE_HEADER
 from stream.kafka.silence import patience, watch_of
 
-IDLE_FETCH_MS = 450  # less than `silence.py` lets a request wait
+IDLE_FETCH_MS = 1_000
 _PAUSED_FETCH_MS = 20
 _FULL_FETCH_BYTES = 500_000
 
@@ -49,6 +50,11 @@ def connections_of(client: Any) -> AIOKafkaClient:
 def ask_for_rebalance(consumer: Any) -> None:
     """During one it does nothing."""
     consumer._coordinator.request_rejoin()
+
+
+def set_heartbeat(consumer: Any, seconds: float) -> None:
+    """Call it during a rebalance. It holds until the next one."""
+    consumer._coordinator._heartbeat_interval_ms = int(seconds * 1000)
 
 
 def has_coordinator(consumer: Any) -> bool:
@@ -88,7 +94,9 @@ class _Connection:
         return bool(self.inner.connected())
 
     def oldest_request(self) -> object:
-        return self.inner._requests[0] if self.inner._requests else None
+        inner = self.inner
+        is_due = time.monotonic() >= getattr(inner, "fetch_ends_at", 0)
+        return inner._requests[0] if inner._requests and is_due else None
 
     def abandon(self) -> None:
         self.inner.close(reason=CloseReason.CONNECTION_TIMEOUT)
@@ -121,6 +129,8 @@ def _send(self: Any, request: Any, expect_response: bool = True) -> Any:
     """On a socket just lost, uvloop raises RuntimeError, which would end the client's own tasks."""
     if self._writer is not None and self._writer.is_closing():
         self.close(reason=CloseReason.CONNECTION_BROKEN)
+    if wait_ms := getattr(request, "_max_wait_ms", 0):
+        self.fetch_ends_at = time.monotonic() + wait_ms / 1000  # no silence until then
     return _send_unchecked(self, request, expect_response)
 
 

@@ -76,7 +76,7 @@ class Kafka:
             "auto_offset_reset": "none",
             "isolation_level": "read_committed",
             "fetch_max_wait_ms": 100,
-            "consumer_timeout_ms": 1000,  # between its looks for new leaders, when nothing happens
+            "consumer_timeout_ms": 2000,  # between its looks for new leaders, when nothing happens
         }
         return _started(AIOKafkaConsumer(**self._common | defaults | options), self._start_seconds)
 

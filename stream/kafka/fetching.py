@@ -4,11 +4,12 @@ import time
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from stream.kafka.aiokafka_private import IDLE_FETCH_MS
 from stream.kafka.clients import Kafka
 from stream.kafka.merge import InputQueue, earliest
 
 _AHEAD_BYTES = 2_000_000  # per partition
-_FRESH_MS = 1_000
+_FRESH_MS = IDLE_FETCH_MS + 500
 
 
 class InputFetcher:

@@ -4,11 +4,12 @@ import asyncio
 import time
 
 from stream.bugs import report_bug
-from stream.kafka.aiokafka_private import IDLE_FETCH_MS, pace_fetches
+from stream.kafka.aiokafka_private import pace_fetches
 from stream.kafka.context import DaemonContext
 from stream.kafka.ledger_worker import SMALL_BOOK, LedgerWorker
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.watchdog import Watchdog
+from stream.kafka.worker import IDLE_TURN_MS
 from stream.retry import StartOver, is_passing
 
 # Under a backlog. A longer transaction sends each account's margin less often, and so catches up
@@ -103,7 +104,7 @@ class LedgerLoop:
         workers = self._workers
         if not any(worker.fetched for worker in workers):
             until_due = max(self._paced_until - time.monotonic(), 0.001)
-            await self._fetch(IDLE_FETCH_MS if self._is_resting else int(1000 * until_due) + 1)
+            await self._fetch(IDLE_TURN_MS if self._is_resting else int(1000 * until_due) + 1)
         sent_ms, began = 0, time.monotonic()
         while True:
             # Each commits only where the market did, so that queries can join the two.

@@ -21,7 +21,7 @@ from stream.kafka.worker import Worker, offset_key
 
 SMALL_BOOK = 20_000  # accounts, over all partitions
 _SLICE = 100  # accounts
-_ROUND_SECONDS = 0.25  # between rounds of margins that only prices moved
+_ROUND_SECONDS = 2  # between rounds of margins that only prices moved
 _FIRST_ROUND_SECONDS = 3  # after a takeover, so that the calls that waited for it go first
 _BURST_SECONDS = 0.15  # of that budget in one transaction, so that no call waits behind them
 _ROUND_SHARE = 50  # times what a ranking took

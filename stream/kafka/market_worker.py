@@ -11,7 +11,7 @@ from schemas.refusal import SetupError
 from schemas.stored import Changes, KeyedRow
 from schemas.times import SECOND
 from stream.kafka import chunks
-from stream.kafka.aiokafka_private import IDLE_FETCH_MS, pace_fetches
+from stream.kafka.aiokafka_private import pace_fetches
 from stream.kafka.context import DaemonContext
 from stream.kafka.fetching import InputFetcher
 from stream.kafka.memory import building_state
@@ -21,7 +21,7 @@ from stream.kafka.standby import Standby
 from stream.kafka.state_log import damaged
 from stream.kafka.topics import check_partitions
 from stream.kafka.watchdog import Watchdog
-from stream.kafka.worker import Worker, offset_key
+from stream.kafka.worker import IDLE_TURN_MS, Worker, offset_key
 from stream.logs import log
 from stream.retry import StartOver
 from stream.tasks import Slices
@@ -29,7 +29,7 @@ from stream.tasks import Slices
 # A transaction ends when the input is drained, or under a backlog at one of these.
 _BATCH_SECONDS = 1.0
 _BATCH_RECORDS = 25_000
-_GATHER_MS = 20  # a steady stream of events makes one transaction in this time, and not one each
+_GATHER_MS = 25  # a steady stream of events makes one transaction in this time, and not one each
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _TAKEOVER_SLICE_SECONDS = 0.25  # long, since every call waits for the market
 _SLICE = 400  # records
@@ -171,7 +171,7 @@ class MarketWorker(Worker):
         if earliest(self.fetcher.queues):
             return 0
         has_work = self.market.has_rates_due() or self.market.has_alerts() or self.owes_commit()
-        return 50 if has_work or self.fetcher.is_waiting() else IDLE_FETCH_MS
+        return 50 if has_work or self.fetcher.is_waiting() else IDLE_TURN_MS
 
     async def _turn(self) -> None:
         """Read, apply and commit once."""

@@ -1,6 +1,5 @@
 """One process's part in a role's consumer group, whose rounds carry `sharing.py`'s orders."""
 
-import asyncio
 import time
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
 from typing import Any
@@ -13,9 +12,10 @@ from aiokafka.coordinator.protocol import (
 )
 
 from stream.bugs import Component, report_bug
-from stream.kafka.aiokafka_private import ask_for_rebalance, has_coordinator
+from stream.kafka.aiokafka_private import ask_for_rebalance, has_coordinator, set_heartbeat
 from stream.kafka.groups import RebalanceListener
 from stream.kafka.sharing import Orders, Report, share_out
+from stream.retry import HEARTBEAT_SECONDS
 
 
 class Membership(RebalanceListener):
@@ -29,6 +29,7 @@ class Membership(RebalanceListener):
         self,
         role: Component,
         topic: str,
+        session_seconds: float,
         report: Callable[[], Report],
         obey: Callable[[Orders], None],
         released: Callable[[], Awaitable[None]],
@@ -37,6 +38,7 @@ class Membership(RebalanceListener):
         super().__init__(role)
         self._is_settled = False  # between two rounds
         self._topic = topic
+        self._lone_heartbeat = min(session_seconds / 6, 1)
         self._new_report = report
         self._obey = obey
         self._released = released
@@ -49,8 +51,7 @@ class Membership(RebalanceListener):
         consumer.subscribe([self._topic], listener=self)
         try:
             while True:
-                await consumer.getmany(timeout_ms=1000)  # a rebalance overrides the time-out
-                await asyncio.sleep(0.05)
+                await consumer.getmany(timeout_ms=2000)  # a rebalance overrides the time-out
         finally:
             self._is_settled = False
 
@@ -97,6 +98,9 @@ class Membership(RebalanceListener):
 
     def assigned(self, partitions: Collection[TopicPartition]) -> None:
         self._consumer.pause(*partitions)  # each worker reads for itself
+        # No call waits for the round that lets a second process in.
+        is_alone = self._orders.is_alone
+        set_heartbeat(self._consumer, self._lone_heartbeat if is_alone else HEARTBEAT_SECONDS)
         self._is_settled = True
         self._obey(self._orders)
         if self._orders.is_moving:

@@ -98,6 +98,16 @@ async def read_cluster(
     return cluster_in(await ask(kafka, admin, request))
 
 
+async def read_topics(
+    kafka: Kafka, admin: AIOKafkaAdminClient, names: Iterable[str]
+) -> tuple[dict[str, int], dict[str, str]]:
+    """The partition counts and the ids of those that exist."""
+    cluster = await read_cluster(kafka, admin, names)
+    found = {name: topic for name, topic in cluster.topics.items() if not topic.error}
+    counts = {name: len(topic.partitions) for name, topic in found.items()}
+    return counts, {name: topic.id for name, topic in found.items() if topic.id}
+
+
 async def topic_ids(
     kafka: Kafka, admin: AIOKafkaAdminClient, names: Iterable[str]
 ) -> dict[str, str]:

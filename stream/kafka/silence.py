@@ -30,7 +30,7 @@ class Connection(Protocol):
     def is_open(self) -> bool: ...
 
     def oldest_request(self) -> object:
-        """None if it waits for no answer."""
+        """None if no answer is due."""
 
     def abandon(self) -> None:
         """Fail its requests, so that its client looks for the partitions' new leaders."""

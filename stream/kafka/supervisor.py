@@ -7,6 +7,7 @@ rebalance, and all restoring is done outside the group's callbacks, where heartb
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from aiokafka.errors import InconsistentGroupProtocolError
 
@@ -26,7 +27,7 @@ from stream.tasks import cancel, running
 from stream.telemetry import State
 
 _HANDOVER_SECONDS = 8
-_STEADY_SECONDS = 0.25  # between looks, while nothing is about to change
+_STEADY_SECONDS = 0.5  # between looks, while nothing is about to change
 
 
 class Supervisor:
@@ -38,7 +39,14 @@ class Supervisor:
         self._topic = topic
         self._make = make
         self._runners: dict[int, Runner] = {}
-        self._membership = Membership(role, topic, self._report, self._obey, self._released)
+        self._membership = Membership(
+            role,
+            topic,
+            context.kafka.settings.failover_seconds,
+            self._report,
+            self._obey,
+            self._released,
+        )
         self._orders = Orders()
         self._orders_at = 0.0
         self._was_ready = self._is_leaving = False
@@ -46,6 +54,7 @@ class Supervisor:
 
     async def run(self, stop: asyncio.Event) -> None:
         """Returns soon after `stop` is set. Raises SetupError for what an operator must mend."""
+        self._stop = stop
         async with running(self._role, self._stay_in_group()) as (group,):
             try:
                 while not stop.is_set():
@@ -81,9 +90,17 @@ class Supervisor:
         if state == "standby" and telemetry.states.get(name) != state:
             log.info("standing by", role=self._role)
         telemetry.set_state(name, state)
+        await self._pause(state)
+
+    async def _pause(self, state: State) -> None:
         is_steady = state in ("running", "standby") and not self._is_leaving and not self._is_busy()
         is_steady &= all(runner.is_ready for runner in self._runners.values())
-        await asyncio.sleep(_STEADY_SECONDS if is_steady else 0.05)
+        if not is_steady:
+            await asyncio.sleep(0.05)
+            return
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_STEADY_SECONDS):
+                await self._stop.wait()
 
     async def _drop(self, partitions: set[int]) -> None:
         await asyncio.gather(*[self._runners.pop(partition).close() for partition in partitions])

@@ -12,7 +12,8 @@ from aiokafka.errors import KafkaError
 from stream.bugs import Component
 from stream.kafka.causes import explained
 from stream.kafka.context import DaemonContext
-from stream.kafka.worker import Worker, read_topics
+from stream.kafka.metadata import read_topics
+from stream.kafka.worker import Worker
 from stream.logs import log
 from stream.retry import StartOver
 from stream.tasks import running
@@ -43,11 +44,13 @@ class Watchdog:
             self._task.result()
 
     async def _run(self) -> None:
-        kafka = self._kafka
+        kafka, topics = self._kafka, self._context.topics
+        checked = [topics.journal, topics.ledger_state]
+        checked += topics.inputs if self._role == "market" else ()
         async with kafka.admin() as admin, kafka.probe() as probe:
             while True:
                 await self._measure_lag(probe)
-                found = await read_topics(self._context, admin)
+                found = await read_topics(kafka, admin, checked)
                 for worker in list(self._workers):
                     worker.check_topics(*found)
                     await self._trim(worker, admin)

@@ -13,14 +13,13 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from schemas.stored import Changes, KeyedRow
 from stream.bugs import Component
 from stream.kafka import chunks, transactions
 from stream.kafka.context import DaemonContext
-from stream.kafka.metadata import read_cluster
+from stream.kafka.metadata import read_cluster, read_topics
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.rights import may_read
 from stream.kafka.standby import Standby
@@ -31,6 +30,7 @@ from stream.logs import log
 from stream.retry import StartOver
 from stream.tasks import Slices
 
+IDLE_TURN_MS = 500  # with no input, a worker still looks up this often
 _GROUP_OFFSET_SECONDS = 2
 _LARGE_TRANSACTION = 50_000  # records
 
@@ -131,7 +131,7 @@ class Worker(ABC):
         """aiokafka's groups do not fence zombies, so each worker has a transactional id."""
         kafka, id = self.kafka, self.topics.transactional_id(self.name)
         self.telemetry.set_worker_state(self.name, "restoring")
-        self.counts, self.topic_ids = await read_topics(self.context, self.admin)
+        self.counts, self.topic_ids = await read_topics(kafka, self.admin, self.topics.all)
         if self.counts.keys() != set(self.topics.all):
             await create_missing(kafka, self.topics)
             raise StartOver("a topic was missing")
@@ -240,16 +240,6 @@ class Worker(ABC):
         self._markers_due += 1 - (start - self._state_end)
         self._state_end = start + length
         self.telemetry.commits.labels(self.name).observe(time.monotonic() - began)
-
-
-async def read_topics(
-    context: DaemonContext, admin: AIOKafkaAdminClient
-) -> tuple[dict[str, int], dict[str, str]]:
-    """The partition counts and the ids of those that exist."""
-    cluster = await read_cluster(context.kafka, admin, context.topics.all)
-    found = {name: topic for name, topic in cluster.topics.items() if not topic.error}
-    counts = {name: len(topic.partitions) for name, topic in found.items()}
-    return counts, {name: topic.id for name, topic in found.items() if topic.id}
 
 
 def offset_key(partition: TopicPartition) -> str:
