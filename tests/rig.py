@@ -118,12 +118,12 @@ class Broker:
 
 def _await_end(pid):
     deadline = time.monotonic() + 120
-    while _is_alive(pid):
+    while is_alive(pid):
         assert time.monotonic() < deadline, f"process {pid} does not end"
         time.sleep(0.05)
 
 
-def _is_alive(pid):
+def is_alive(pid):
     """A zombie is not, unless some of its threads (`l`) still hold its ports."""
     state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
     return bool(state.stdout) and ("Z" not in state.stdout or "l" in state.stdout)

@@ -108,14 +108,6 @@ async def read_topics(
     return counts, {name: topic.id for name, topic in found.items() if topic.id}
 
 
-async def topic_ids(
-    kafka: Kafka, admin: AIOKafkaAdminClient, names: Iterable[str]
-) -> dict[str, str]:
-    """Of those that exist and have one. A topic that is made anew gets another."""
-    topics = (await read_cluster(kafka, admin, names)).topics
-    return {name: topic.id for name, topic in topics.items() if topic.id and not topic.error}
-
-
 async def brokers_down(kafka: Kafka, admin: AIOKafkaAdminClient) -> list[BrokerInfo]:
     """Those that belong to the cluster and are fenced. Before 4.0, Kafka tells of none."""
     try:

@@ -4,13 +4,19 @@ import asyncio
 import time
 
 import pytest
-from aiokafka import ConsumerRecord
+from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.conn import AIOKafkaConnection
 from aiokafka.errors import KafkaConnectionError
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
+from stream.kafka import aiokafka_private
 from stream.kafka.aiokafka_private import connections_of
+from stream.kafka.groups import RebalanceListener
 from stream.kafka.topics import create_missing
 from stream.loop import run
+from tests.rig import until
 
 
 async def test_a_fetched_record_is_not_copied_and_has_all_that_we_read(site):
@@ -48,3 +54,44 @@ def test_a_request_on_a_socket_just_lost_is_a_connection_error_under_uvloop(site
                 connection.send(MetadataRequest([]))
 
     run(send_on_a_lost_socket())
+
+
+async def test_a_fetch_waits_long_when_all_is_quiet_and_gathers_after_records(site, monkeypatch):
+    await site.create()
+    partition, asked = TopicPartition(site.topics.backoffice, 0), []
+    send = AIOKafkaConnection.send
+
+    def noted(connection, request, *rest, **options):
+        if isinstance(request, FetchRequest):
+            asked.append((request._max_wait_ms, request._min_bytes > 1))
+        return send(connection, request, *rest, **options)
+
+    monkeypatch.setattr(AIOKafkaConnection, "send", noted)
+    async with site.kafka.consumer() as consumer:
+        aiokafka_private.pace_fetches(consumer, gather_ms=30)
+        consumer.assign([partition])
+        consumer.seek(partition, 0)
+        await site.send([b"one"])
+        assert (await consumer.getone()).value == b"one"
+        quiet = (aiokafka_private.IDLE_FETCH_MS, False)
+        await until(lambda: asked[-2:] == [(30, True), quiet])
+    assert asked[0] == quiet
+
+
+async def test_a_member_beats_as_it_was_told_in_the_last_rebalance(site, monkeypatch):
+    await site.create()
+    beats, send = [], AIOKafkaConnection.send
+
+    def noted(connection, request, *rest, **options):
+        beats.extend([request] if isinstance(request, HeartbeatRequest) else [])
+        return send(connection, request, *rest, **options)
+
+    class Quickening(RebalanceListener):
+        def assigned(self, partitions):
+            aiokafka_private.set_heartbeat(consumer, 0.01)
+
+    monkeypatch.setattr(AIOKafkaConnection, "send", noted)
+    slow = {"heartbeat_interval_ms": 20_000, "session_timeout_ms": 60_000}
+    async with site.kafka.consumer(group_id=site.prefix, **slow) as consumer:
+        consumer.subscribe([site.topics.backoffice], listener=Quickening("market"))
+        await until(lambda: len(beats) > 10)

@@ -101,8 +101,8 @@ async def test_a_topic_that_is_made_anew_has_another_id(site):
     topic = await create(site, "trades", {})
     async with site.kafka.admin() as admin:
 
-        def ids():
-            return metadata.topic_ids(site.kafka, admin, site.topics.inputs)
+        async def ids():
+            return (await metadata.read_topics(site.kafka, admin, site.topics.inputs))[1]
 
         async def is_gone():
             return not await ids()
@@ -142,5 +142,5 @@ async def test_a_broker_with_only_older_requests_gives_no_ids_and_is_still_check
         monkeypatch.setattr(kind, "prepare", as_if_kafka_2_7)
     await create_missing(site.kafka, site.topics)
     async with site.kafka.admin() as admin:
-        assert await metadata.topic_ids(site.kafka, admin, site.topics.inputs) == {}
+        assert (await metadata.read_topics(site.kafka, admin, site.topics.inputs))[1] == {}
     assert await findings(site) == []
