@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Iterator
 from contextlib import asynccontextmanager
 from itertools import count, islice
-from statistics import quantiles
+from statistics import median, quantiles
 from typing import TypeVar
 
 import orjson
@@ -20,7 +20,7 @@ from tests.rig import Daemon, Site
 RATES = 500, 5_000
 SECONDS, WARM_UP = 40, 10
 TICKS = 200  # sends a second
-IDLE_SECONDS = 30
+IDLE_SECONDS, ROUNDS = 10, 3
 _probes = count()
 T = TypeVar("T")
 Tick = tuple[str | None, list[Event]]  # the probe's account, and all that is sent
@@ -138,18 +138,26 @@ async def measure_quiet(bench: Bench) -> None:
     opening = [*workload.opening(), *workload.sentinels(DEFAULT_PARTITIONS)]
     ticks = ticks_of(workload, SECONDS + WARM_UP, 190, calls=10)
     await _relay(bench, ticks)  # to warm the broker
-    found = []
-    for name, build in {release.RELEASE: release.beside(bench), "today": bench}.items():
-        async with _opened(build, opening) as (site, daemon):
-            await asyncio.sleep(WARM_UP)
-            idle, _ = await _cores_during(daemon, asyncio.sleep(IDLE_SECONDS))
-            busy, (p50, p99) = await _cores_during(daemon, _percentiles(site, ticks))
-            await _check_facts(site, ticks)
-        found.append((idle, busy, p50))
-        print(f"  tazmin run, {name}: {idle:.1%} of a core idle, {busy:.1%} at work; ", end="")
-        print(f"p50 {p50:.0f} ms, p99 {p99:.0f} ms", flush=True)
-    idle, busy, p50 = (today / before for before, today in zip(*found, strict=True))
+    builds = {release.RELEASE: release.beside(bench), "today": bench}
+    runs: dict[str, list[tuple[float, float, float]]] = {name: [] for name in builds}
+    for turn in range(ROUNDS):
+        for name in reversed(builds) if turn % 2 else builds:  # since the host's load drifts
+            async with _opened(builds[name], opening) as (site, daemon):
+                await asyncio.sleep(3)
+                idle, _ = await _cores_during(daemon, asyncio.sleep(IDLE_SECONDS))
+                busy, (p50, _) = await _cores_during(daemon, _percentiles(site, ticks))
+                await _check_facts(site, ticks)
+            runs[name].append((idle, busy, p50))
+            print(f"    {name}: {_describe_quiet(idle, busy, p50)}", flush=True)
+    medians = {name: [median(one) for one in zip(*runs[name], strict=True)] for name in builds}
+    for name, figures in medians.items():
+        print(f"  tazmin run, {name}, median: {_describe_quiet(*figures)}")
+    idle, busy, p50 = (today / before for before, today in zip(*medians.values(), strict=True))
     print(f"  today: {idle:.2f} x the CPU idle, {busy:.2f} x at work, {p50:.2f} x the median call")
+
+
+def _describe_quiet(idle: float, busy: float, p50: float) -> str:
+    return f"{idle:.1%} of a core idle, {busy:.1%} at work, and a median call of {p50:.0f} ms"
 
 
 async def _cores_during(daemon: Daemon, work: Awaitable[T]) -> tuple[float, T]:

@@ -72,10 +72,10 @@ async def test_a_fetch_waits_long_when_all_is_quiet_and_gathers_after_records(si
         consumer.assign([partition])
         consumer.seek(partition, 0)
         await site.send([b"one"])
-        assert (await consumer.getone()).value == b"one"
+        assert (await consumer.getmany(timeout_ms=60_000))[partition][0].value == b"one"
         quiet = (aiokafka_private.IDLE_FETCH_MS, False)
-        await until(lambda: asked[-2:] == [(30, True), quiet])
-    assert asked[0] == quiet
+        await until(lambda: (30, True) in asked and asked[-1] == quiet)
+    assert asked[0] == quiet and asked.count((30, True)) == 1
 
 
 async def test_a_member_beats_as_it_was_told_in_the_last_rebalance(site, monkeypatch):
