@@ -154,11 +154,13 @@ def margin_message(account: LedgerAccount, time: str) -> Margin:
 
 def scratch_copy(account: LedgerAccount, only: list[LedgerPosition] | None = None) -> LedgerAccount:
     """A copy to try things on. It is in no heap and among no series' holders."""
-    copy = LedgerAccount(account.name, account.index)
+    copy = LedgerAccount(account.name)
     copy.kind, copy.cash, copy.pledges = account.kind, account.cash, account.pledges
     copy.covers = account.covers
-    for position in account.positions if only is None else only:
+    twins = []
+    for position in account.positions if only is None else tuple(only):
         twin = LedgerPosition(copy, position.series)
         twin.quantity, twin.cost, twin.charged = position.quantity, position.cost, position.charged
-        copy.positions.append(twin)
+        twins.append(twin)
+    copy.positions = tuple(twins)
     return copy

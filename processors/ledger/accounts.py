@@ -25,7 +25,6 @@ class Accounts(BaseTable):
     ) -> None:
         super().__init__(store, "accounts", for_queries=True)
         self.by_name: dict[str, LedgerAccount] = {}
-        self.by_index: list[LedgerAccount] = []
         self.to_judge: list[LedgerAccount] = []
         self.to_send: list[LedgerAccount] = []
         self._to_save: list[LedgerAccount] = []
@@ -37,9 +36,7 @@ class Accounts(BaseTable):
         """An account exists from its first mention."""
         account = self.by_name.get(name)
         if account is None:
-            account = LedgerAccount(name, len(self.by_index))
-            self.by_name[name] = account
-            self.by_index.append(account)
+            account = self.by_name[name] = LedgerAccount(name)
         return account
 
     # Money and positions.
@@ -98,7 +95,7 @@ class Accounts(BaseTable):
 
     def resize(self, change: Resized) -> None:
         exempt = set(change.exempt)
-        for account in self.by_index:
+        for account in self.by_name.values():
             if cover.units_of(account, change.underlying) and account.name not in exempt:
                 cover.resize(account, change)
                 self.note_change(account)
@@ -177,7 +174,7 @@ class Accounts(BaseTable):
 
     def follow(self, account: LedgerAccount, row: AccountRow) -> None:
         """Take a row that another process stored, in place of the account's own."""
-        for position in list(account.positions):
+        for position in account.positions:
             _move(position, quantity=-position.quantity, cost=-position.cost)
         self._load_account(account, row)
 
@@ -206,15 +203,15 @@ class Accounts(BaseTable):
         return rows
 
     def sweep(self) -> Iterator[KeyedRow]:
-        for account in list(self.by_index):
+        for account in list(self.by_name.values()):
             yield self.name, account.name, account.row()
 
 
 def _new_position(account: LedgerAccount, series: LedgerSeries) -> LedgerPosition:
     position = LedgerPosition(account, series)
-    position.slot = len(series.holders)
+    position.holder_slot = len(series.holders)
     series.holders.append(position)
-    account.positions = account.positions + [position]  # noqa: RUF005  (no spare room)
+    account.positions += (position,)
     return position
 
 
@@ -227,9 +224,9 @@ def _move(position: LedgerPosition, *, quantity: int, cost: int) -> None:
     position.charged = position.uncovered()
     if not position.quantity and not position.cost:
         clear_triggers(position)
-        position.account.positions.remove(position)
-        holders = position.series.holders
+        account, holders = position.account, position.series.holders
+        account.positions = tuple([one for one in account.positions if one is not position])
         last = holders.pop()
         if last is not position:
-            last.slot = position.slot
-            holders[last.slot] = last
+            last.holder_slot = position.holder_slot
+            holders[last.holder_slot] = last

@@ -103,7 +103,7 @@ class Calls:
 
     def reschedule(self, change: Rescheduled, now: int) -> list[LedgerAccount]:
         """Work the deadlines out again, and return the accounts whose deadline moved."""
-        for account in [one for one in self._accounts.by_index if one.cured]:
+        for account in [one for one in self._accounts.by_name.values() if one.cured]:
             cured = [replace(one, due=self._moved(one, change, now)) for one in account.cured or ()]
             if tuple(cured) != account.cured:
                 self._accounts.set_cured(account, tuple(cured))

@@ -194,7 +194,7 @@ class Ledger:
     def _judge_crossed(self, heap: TriggerHeap, signed_level: int) -> None:
         trigger = heap.pop_crossed(signed_level)
         while trigger is not None:
-            self.accounts.judge_later(self.accounts.by_index[trigger.account])
+            self.accounts.judge_later(trigger.account)
             trigger = heap.pop_crossed(signed_level)
 
     def _settle(self, ids: list[int]) -> None:
@@ -263,7 +263,7 @@ class Ledger:
 
     @property
     def account_count(self) -> int:
-        return len(self.accounts.by_index)
+        return len(self.accounts.by_name)
 
     @property
     def unsent_margins(self) -> int:

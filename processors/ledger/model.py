@@ -99,15 +99,16 @@ class LedgerSeries:
         return max(self.mark, money)
 
 
-class LedgerPosition:
+class LedgerPosition(Trigger):
+    """It is its own trigger for losses, which spares an object and a cache miss."""
+
     def __init__(self, account: "LedgerAccount", series: LedgerSeries) -> None:
-        self.account = account
+        super().__init__(account)
+        self.holder_slot: i32 = 0  # in the series' holders
         self.series = series
         self.quantity = 0
         self.cost = 0  # a future's sum of quantity x price since it last settled
         self.charged = 0  # contracts that need margin, before any offset
-        self.slot = 0  # in the series' holders
-        self.loss_trigger: Trigger | None = None
 
     def gain(self) -> int:
         """A future's unsettled gain. With no mark, an open position stands at its cost."""
@@ -155,11 +156,11 @@ class LedgerAccount:
     The narrow fields go last, so that the compiled object has no padding between them.
     """
 
-    def __init__(self, name: str, index: i32) -> None:
+    def __init__(self, name: str) -> None:
         self.name = name
         self.kind: AccountKind = "individual"
         self.cash = 0
-        self.positions: list[LedgerPosition] = []
+        self.positions: tuple[LedgerPosition, ...] = ()
         self.pledges: dict[str, int] | None = None
         self.covers: dict[int, Cover] | None = None  # with any, `pledges` is not None either
         self.call: CallRow | None = None
@@ -172,7 +173,6 @@ class LedgerAccount:
         self.minimum = 0
         self.reserve = -1  # see `take_from_reserve`; negative unless the status is `ok`
         self.sent_at = 0
-        self.index = index
         self.calls: i32 = 0  # how many it has had
         self.warned_on: i32 = 0  # the day of its last `margin_warning`
         self.estimated = False

@@ -52,7 +52,7 @@ class PairTriggers:
                 clear_triggers(position)
         placed = self.placed[account] = {}
         for heap, edge in edges.items():
-            trigger = placed[heap] = old.pop(heap) if heap in old else Trigger(account.index)
+            trigger = placed[heap] = old.pop(heap) if heap in old else Trigger(account)
             heap.place(trigger, edge)
         for heap, trigger in old.items():
             heap.remove(trigger)

@@ -68,15 +68,15 @@ class Refresher:
             self._tick += 1
 
     def choose(self, budget: int) -> list[LedgerAccount]:
-        chosen: dict[int, LedgerAccount] = {}
+        chosen: dict[LedgerAccount, None] = {}
         _take(self._urgent, budget // 2, chosen)
         _take(self._others, budget, chosen)
         _take(self._urgent, budget, chosen)
-        return list(chosen.values())
+        return list(chosen)
 
 
-def _take(queue: list[LedgerAccount], budget: int, chosen: dict[int, LedgerAccount]) -> None:
+def _take(queue: list[LedgerAccount], budget: int, chosen: dict[LedgerAccount, None]) -> None:
     while queue and len(chosen) < budget:
         account = queue.pop()
         if _is_stale(account):
-            chosen[account.index] = account
+            chosen[account] = None

@@ -4,15 +4,19 @@ A trigger knows its slot in the heap and is moved in place, so there are no stal
 of falls are negated, to make the heaps for rises and for falls alike.
 """
 
-from mypy_extensions import mypyc_attr
+from typing import TYPE_CHECKING
+
+from mypy_extensions import i32
+
+if TYPE_CHECKING:
+    from processors.ledger.model import LedgerAccount
 
 
-@mypyc_attr(acyclic=True)
 class Trigger:
-    def __init__(self, account: int) -> None:
-        self.account = account  # its index in the ledger
+    def __init__(self, account: "LedgerAccount") -> None:
+        self.account = account
         self.edge = 0  # crossed when the signed level is above this
-        self.slot = -1  # in no heap
+        self.slot: i32 = -1  # in no heap
 
 
 class TriggerHeap:

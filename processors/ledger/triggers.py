@@ -51,15 +51,14 @@ def take_from_reserve(position: LedgerPosition, *, quantity: int, price: int, ca
         return False
     reserve = account.reserve + cash
     if position.charged:
-        trigger = position.loss_trigger
-        if trigger is None or not series.level:
+        if position.slot < 0 or not series.level:
             return False
         if series.is_future:
-            worst = trigger.edge if held < 0 else -trigger.edge
+            worst = position.edge if held < 0 else -position.edge
             reserve += quantity * (worst - price) * series.size
             reserve -= (abs(after) - abs(held)) * series.required
         else:
-            reserve += quantity * trigger.edge
+            reserve += quantity * position.edge
     if reserve < 0:
         return False
     account.reserve = reserve
@@ -68,9 +67,7 @@ def take_from_reserve(position: LedgerPosition, *, quantity: int, price: int, ca
 
 def clear_triggers(position: LedgerPosition) -> None:
     """Call it before a position changes side, since its side says which heap has which trigger."""
-    if position.loss_trigger is not None:
-        _heap(position, True).remove(position.loss_trigger)
-        position.loss_trigger = None
+    _heap(position, True).remove(position)
     gain_triggers = position.series.gain_triggers
     if gain_triggers and position in gain_triggers:
         _heap(position, False).remove(gain_triggers.pop(position))
@@ -81,7 +78,7 @@ def _heap(position: LedgerPosition, losses: bool) -> TriggerHeap:
 
 
 def _trigger(position: LedgerPosition, losses: bool) -> Trigger | None:
-    return position.loss_trigger if losses else position.series.gain_triggers.get(position)
+    return position if losses else position.series.gain_triggers.get(position)
 
 
 def _weight(position: LedgerPosition) -> int:
@@ -117,11 +114,7 @@ def _share_out(account: LedgerAccount, losses: bool, distance: int) -> int:
         series = position.series
         trigger = _trigger(position, losses)
         if trigger is None:
-            trigger = Trigger(account.index)
-            if losses:
-                position.loss_trigger = trigger
-            else:
-                series.gain_triggers[position] = trigger
+            trigger = series.gain_triggers[position] = Trigger(account)
         elif keep and trigger.slot >= 0:
             continue
         width = (series.level * share) >> _SHIFT

@@ -155,8 +155,10 @@ def _narrowed(batch: Batch, held: set[int]) -> Batch:
 
 def _discard(ledger: Ledger) -> None:
     """Break its cycles: the daemon collects garbage rarely, and stands still while it does."""
-    for account in ledger.accounts.by_index:
-        account.positions.clear()
+    for account in ledger.accounts.by_name.values():
+        account.positions = ()
         account.pairs = None
     for series in ledger.quotes.series.values():
         series.holders.clear()
+        series.rises.triggers.clear()
+        series.falls.triggers.clear()

@@ -128,7 +128,7 @@ def _standings(engine: Engine) -> dict[str, _Standing]:
     return {
         account.name: _standing(account)
         for ledger in engine.ledgers
-        for account in ledger.accounts.by_index
+        for account in ledger.accounts.by_name.values()
     }
 
 

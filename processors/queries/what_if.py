@@ -56,7 +56,7 @@ def _initial_margin(
     the order is placed, and is returned too. A future's required margin is its initial margin.
     """
     trial, unpaid = scratch_copy(account), 0
-    for position in list(trial.positions):
+    for position in trial.positions:
         series = listings.by_id[position.series.id]
         if series.is_future or series.expired:
             continue
@@ -71,7 +71,7 @@ def _initial_margin(
             lot = LedgerPosition(trial, twin)
             lot.charged = min(opened, sale.quantity)
             lot.quantity = -lot.charged
-            trial.positions.append(lot)
+            trial.positions += (lot,)
             position.charged -= lot.charged
             position.quantity += lot.charged
             opened -= lot.charged

@@ -25,7 +25,7 @@ def test_a_threshold_exactly_on_a_triggers_edge_is_not_missed(
     for one in (official(T, F, MARK), cash(T, "A", start), position(T, "A", F, contracts)):
         stored.feed(one)
     [held] = stored.engine.ledgers[0].accounts.by_name["A"].positions
-    trigger = held.series.gain_triggers[held] if gaining else held.loss_trigger
+    trigger = held.series.gain_triggers[held] if gaining else held
     edge = trigger.edge if gaining == (contracts > 0) else -trigger.edge
     assert edge != MARK
     gain = contracts * (edge - MARK) * 100
