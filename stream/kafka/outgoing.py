@@ -15,7 +15,7 @@ from processors.outbox import Outbox
 from schemas.messages import TOPICS
 
 Pair = tuple[bytes | None, bytes | None]  # a record's key and value
-_encode: Final = msgspec.json.Encoder().encode
+_encode_into: Final = msgspec.json.Encoder().encode_into
 
 
 class Batches:
@@ -27,7 +27,7 @@ class Batches:
         self._append: Any = None
         self._now_ms: object = time.time_ns() // 1_000_000
 
-    def add(self, key: bytes | None, value: bytes | None) -> None:
+    def add(self, key: bytes | None, value: bytes | bytearray | None) -> None:
         append = self._append
         if append is None or append(timestamp=self._now_ms, key=key, value=value) is None:
             self.batches.append(self._create_batch())
@@ -53,7 +53,7 @@ class Outgoing:
         return batches
 
     def add(self, outbox: Outbox, names: dict[str, str], partitions: dict[str, int]) -> None:
-        rates = names["rates"]
+        rates, value = names["rates"], bytearray()
         for symbol in outbox.delisted:  # first, since the symbol may have been listed again
             self.to(rates, crc32(symbol.encode()) % partitions[rates]).add(symbol.encode(), None)
         for name, messages in outbox.by_topic().items():
@@ -64,10 +64,11 @@ class Outgoing:
             count = partitions[topic] if field else 1
             targets = [self.to(topic, partition) for partition in range(count)]
             for message in messages:
+                _encode_into(message, value)
                 if field is None:
-                    targets[0].add(None, _encode(message))
+                    targets[0].add(None, value)
                     continue
                 text: str = getattr(message, field)
                 key = text.encode()
                 checksum: int = crc32(key) if count > 1 else 0
-                targets[checksum % count].add(key, _encode(message))
+                targets[checksum % count].add(key, value)
