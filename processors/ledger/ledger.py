@@ -246,7 +246,7 @@ class Ledger:
     # Output.
 
     def begin_refresh_rounds(self) -> None:
-        """Rank the accounts that prices have moved, for `refresh`. It is slow on a large book."""
+        """Once `refresh` has gone through the accounts that prices moved, let it start again."""
         self._refresher.begin_rounds()
 
     def refresh(self, budget: int) -> int:
@@ -259,6 +259,8 @@ class Ledger:
     def refresh_all(self) -> None:
         while not self._refresher.is_idle():
             self._refresher.begin_rounds()
+            while self._refresher.rank_slice():
+                pass
             self.refresh(self.account_count + 1)
 
     @property

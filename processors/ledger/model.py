@@ -178,6 +178,7 @@ class LedgerAccount:
         self.estimated = False
         self.to_judge = False
         self.to_send = False
+        self.to_refresh = False
         self.to_save = False
 
     def position(self, series: LedgerSeries) -> LedgerPosition | None:

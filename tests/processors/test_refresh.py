@@ -51,6 +51,19 @@ def test_no_account_is_starved_while_prices_keep_moving():
         assert {name for sent in rounds[start : start + 10] for name in sent} == set(balances)
 
 
+def test_a_book_that_is_ranked_in_slices_has_each_margin_sent_once_a_round():
+    balances = {f"A{n}": 50_000_000 + n for n in range(4_500)}
+    desk = Desk(balances)
+    desk.move()
+    sent = desk.refresh(50)
+    flat = [position(T, f"A{n}", F, 0) for n in range(100, 200)]  # others take their slots
+    desk.engine.process(records(flat))
+    while some := desk.refresh(50):
+        sent += some
+    assert len(sent) == len(set(sent))
+    assert set(sent) | {event["account"] for event in flat} == set(balances)
+
+
 def test_an_own_event_or_a_change_of_status_sends_the_margin_at_once():
     desk = Desk({"A": 12_999_900, "B": 50_000_000})
     assert pick(of(desk.move(), "margin"), "account", "status") == [("A", "ok")]
