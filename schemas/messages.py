@@ -178,7 +178,7 @@ class Lot(Part, frozen=True):
     quantity: int  #: Contracts, negative for short.
 
 
-class Margin(Message, frozen=True, kw_only=True, tag="margin"):
+class Margin(Message, frozen=True, tag="margin"):
     """An account's money, margin and positions as they stand."""
 
     account: str  #: The account.

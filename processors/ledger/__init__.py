@@ -1,6 +1,7 @@
 """A ledger keeps the money and the margin calls of the accounts in one partition.
 
 ledger.py           the one way in: applies the journal, step by step
+steps.py            a batch's steps, decoded once for all the ledgers of a process
 quotes.py           products and series, as the market last described them
 accounts.py         cash, positions and holdings
 cover.py            which short calls the holdings cover

@@ -139,16 +139,16 @@ def margin_message(account: LedgerAccount, time: str) -> Margin:
             in_delivery.append(lot)
     return Margin(
         time,
-        account=account.name,
-        cash=account.cash,
-        equity=account.equity,
-        required=account.required,
-        minimum=account.minimum,
-        status=account.status,
-        estimated=account.estimated,
-        positions=held,
-        in_delivery=in_delivery,
-        positions_omitted=max(0, -room),
+        account.name,
+        account.cash,
+        account.equity,
+        account.required,
+        account.minimum,
+        account.status,
+        account.estimated,
+        held,
+        in_delivery,
+        max(0, -room),
     )
 
 
@@ -157,10 +157,6 @@ def scratch_copy(account: LedgerAccount, only: list[LedgerPosition] | None = Non
     copy = LedgerAccount(account.name)
     copy.kind, copy.cash, copy.pledges = account.kind, account.cash, account.pledges
     copy.covers = account.covers
-    twins = []
-    for position in account.positions if only is None else tuple(only):
-        twin = LedgerPosition(copy, position.series)
-        twin.quantity, twin.cost, twin.charged = position.quantity, position.cost, position.charged
-        twins.append(twin)
-    copy.positions = tuple(twins)
+    positions = account.positions if only is None else only
+    copy.positions = tuple([position.twin(copy, position.series) for position in positions])
     return copy

@@ -8,7 +8,8 @@ from processors.ledger.alerts import AccountAlerts
 from processors.ledger.calls import Calls
 from processors.ledger.judging import Judge, cause_of
 from processors.ledger.model import LedgerAccount
-from schemas.journal import Decide, Step
+from processors.ledger.steps import LedgerStep
+from schemas.journal import Decide
 from schemas.times import iso
 
 
@@ -19,7 +20,7 @@ class CallCorrections:
     judge: Judge
     alerts: AccountAlerts
 
-    def decide(self, decision: Decide, step: Step) -> None:
+    def decide(self, decision: Decide, step: LedgerStep) -> None:
         name, now = decision.account, step.time
         account = self.accounts.by_name.get(name)
         objection = objection_to(account, decision.time, decision.due)
@@ -38,7 +39,7 @@ class CallCorrections:
             self.calls.restate(account, now, cause_of(step), decision)
         self.accounts.judge_later(account)
 
-    def reverse(self, account: LedgerAccount, deposit: str, amount: int, step: Step) -> None:
+    def reverse(self, account: LedgerAccount, deposit: str, amount: int, step: LedgerStep) -> None:
         """Call once the cash is out. The client must not gain time by a deposit that was not."""
         old = self.calls.cured_by(account, deposit, amount)
         measure(account)

@@ -8,8 +8,8 @@ from processors.ledger.cover import apply_cover
 from processors.ledger.model import LedgerAccount
 from processors.ledger.pair_triggers import PairTriggers
 from processors.ledger.refresh import Refresher
+from processors.ledger.steps import LedgerStep
 from processors.ledger.triggers import clear_triggers, set_triggers
-from schemas.journal import Step
 from schemas.messages import Cause, Status
 
 
@@ -29,7 +29,7 @@ class Judge:
         self._to_restate.add(account.name)
         self._accounts.judge_later(account)
 
-    def judge_some(self, step: Step) -> int:
+    def judge_some(self, step: LedgerStep) -> int:
         """Of those that wait for it. Returns how many."""
         waiting = self._accounts.to_judge
         count = min(len(waiting), SLICE)
@@ -37,7 +37,7 @@ class Judge:
             self._judge(waiting.pop(), step)
         return count
 
-    def _judge(self, account: LedgerAccount, step: Step) -> None:
+    def _judge(self, account: LedgerAccount, step: LedgerStep) -> None:
         account.to_judge = False
         if account.pledges is not None:
             self._cover(account)
@@ -100,5 +100,5 @@ def _status(account: LedgerAccount) -> Status:
     return "warning" if account.equity < account.required else "ok"
 
 
-def cause_of(step: Step) -> Cause:
+def cause_of(step: LedgerStep) -> Cause:
     return Cause(step.cause, step.id, step.subject)

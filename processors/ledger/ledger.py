@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Final
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from processors.ledger.account_margin import margin_message, measure
 from processors.ledger.accounts import SLICE, Accounts
@@ -11,16 +11,17 @@ from processors.ledger.alerts import AccountAlerts
 from processors.ledger.calls import Calls
 from processors.ledger.corrections import CallCorrections
 from processors.ledger.judging import Judge
-from processors.ledger.model import LedgerAccount, LedgerSeries
+from processors.ledger.model import LedgerAccount, LedgerSeries, warm_up
 from processors.ledger.quotes import Quotes
 from processors.ledger.refresh import Refresher
 from processors.ledger.statements import StatementInHand
+from processors.ledger.steps import BatchReader, LedgerStep, Postings, steps_of
 from processors.ledger.trigger_heap import TriggerHeap
 from processors.ledger.triggers import clear_triggers
 from processors.outbox import Outbox
 from processors.table import Store
 from schemas import journal
-from schemas.journal import AnyPosting, Batch, Change, ProductTerms, SeriesTerms, Step
+from schemas.journal import AnyPosting, Batch, Change, Fill, ProductTerms, SeriesTerms
 from schemas.refusal import SetupError
 from schemas.stored import (
     DELETED,
@@ -33,6 +34,8 @@ from schemas.stored import (
     decode,
 )
 from schemas.times import Stamp
+
+__all__ = ["BatchReader", "Ledger"]
 
 _FOLLOW_SLICE: Final = 500  # accounts
 
@@ -57,8 +60,11 @@ class Ledger:
 
     # Input.
 
-    def apply(self, batch: Batch) -> Iterator[None]:
-        """Run this to its end before any other call. It yields now and then on long work."""
+    def apply(self, batch: Batch, steps: list[LedgerStep] | None = None) -> Iterator[None]:
+        """Run this to its end before any other call. It yields now and then on long work.
+
+        A caller with several ledgers gets `steps` from a `BatchReader`.
+        """
         if batch.number != self.batches + 1:
             raise SetupError(
                 f"the journal goes on at batch {batch.number}, but this ledger's state ends at "
@@ -66,14 +72,14 @@ class Ledger:
             )
         self.batches, self.partitions = batch.number, batch.partitions
         self._just_sent = []
-        postings, posted, visited = batch.postings, 0, 0
-        for index, step in enumerate(journal.decode_steps(batch.steps)):
+        postings, visited = Postings(batch.postings), 0
+        for step in steps_of(batch) if steps is None else steps:
             time = step.time
             if self._calls.next_due <= time:
                 # At one instant, deadlines come after the schedule and before an event.
                 scheduled = step.cause in (journal.SETTLEMENT, journal.SCHEDULE)
                 yield from self._pass_deadlines(time - 1 if scheduled else time)
-            posted = self._apply_step(step, index, postings, posted)
+            self._apply_step(step, postings)
             while self.accounts.to_judge:
                 visited += self._judge.judge_some(step)
                 if visited >= SLICE:
@@ -89,28 +95,25 @@ class Ledger:
                 if count % SLICE == 0 or account.pairs is not None:  # its advice is a search
                     yield
 
-    def _apply_step(self, step: Step, index: int, postings: list[AnyPosting], posted: int) -> int:
-        """Its postings start at `posted`. Returns where the next step's do."""
+    def _apply_step(self, step: LedgerStep, postings: Postings) -> None:
         changes = step.changes
         if changes is not None:
             for change in changes:
                 self._change(change, step.time)
-        quotes, series = step.quotes, self.quotes.series
+        quotes = step.quotes
         for at in range(0, len(quotes), 3):
-            self._quote(series[quotes[at]], required=quotes[at + 1], mark=quotes[at + 2])
+            self._quote(self.quotes.get(quotes[at]), required=quotes[at + 1], mark=quotes[at + 2])
         if step.prices is not None:
             for underlying, price in step.prices.items():
                 for leg in self.quotes.set_price(underlying, price):
                     self._follow_premium(leg)
         if step.settled is not None:
             self._settle(step.settled)
-        while posted < len(postings) and postings[posted].step == index:
-            self._post(postings[posted], step)
-            posted += 1
+        while postings.next_step == step.index:
+            self._post(postings.take(), step)
         if self._statement is not None:
             self._statement.end(self._alerts, step.time)
             self._statement = None
-        return posted
 
     def _change(self, change: Change, now: int) -> None:
         if isinstance(change, ProductTerms):
@@ -181,8 +184,10 @@ class Ledger:
             self._judge_all_holders(series)
         elif series.level != level:
             self._refresher.note_move(series)
-            heap = series.rises if series.level > level else series.falls
-            self._judge_crossed(heap, series.level if series.level > level else -series.level)
+            if not series.calm_from <= series.level <= series.calm_to:
+                heap = series.rises if series.level > level else series.falls
+                self._judge_crossed(heap, series.level if series.level > level else -series.level)
+                series.widen_calm()
         if series.premium != premium:
             self._follow_premium(series)
 
@@ -206,19 +211,18 @@ class Ledger:
             if series.is_future:
                 self.accounts.settle(series)
 
-    def _post(self, posting: AnyPosting, step: Step) -> None:
+    def _post(self, posting: AnyPosting, step: LedgerStep) -> None:
         accounts = self.accounts
-        if isinstance(posting, journal.Fill):
-            account, series = accounts.get(posting.account), self.quotes.series[posting.series]
-            accounts.fill(
-                account, series, quantity=posting.quantity, price=posting.price, cash=posting.cash
-            )
+        if isinstance(posting, Fill):
+            _, name, id, quantity, price, cash = astuple(posting)  # faster than field by field
+            account, series = accounts.get(name), self.quotes.get(id)
+            accounts.fill(account, series, quantity=quantity, price=price, cash=cash)
         elif isinstance(posting, journal.Decide):
             self._corrections.decide(posting, step)
         else:
             self._post_to(accounts.get(posting.account), posting, step)
 
-    def _post_to(self, account: LedgerAccount, posting: AnyPosting, step: Step) -> None:
+    def _post_to(self, account: LedgerAccount, posting: AnyPosting, step: LedgerStep) -> None:
         accounts = self.accounts
         if isinstance(posting, journal.Deposit):
             accounts.deposit(account, amount=posting.amount)
@@ -282,6 +286,7 @@ class Ledger:
         start = 0 if most is None else max(len(waiting) - most, 0)
         self._just_sent = waiting[start:]
         del waiting[start:]
+        warm_up(self._just_sent)
         for account in self._just_sent:
             account.to_send = False
             account.sent_at = tick

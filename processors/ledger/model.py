@@ -1,5 +1,8 @@
 """What a ledger holds. Whatever of it is stored is written by `Quotes` and `Accounts` alone."""
 
+from sys import intern
+from typing import Final
+
 from mypy_extensions import i32
 
 from processors.ledger.trigger_heap import Trigger, TriggerHeap
@@ -34,21 +37,26 @@ class LedgerSeries:
     def __init__(self, terms: SeriesTerms, product: LedgerProduct) -> None:
         self.id = terms.id
         self.is_future = terms.kind == "future"
-        self.symbol = terms.symbol
+        self.to_save = False
+        # `set_terms` sets these. Here they share a cache line with what every quote needs.
+        self.is_pooled = self.has_reliefs = self.has_strangles = False
+        self.estimated = self.expired = False
+        self.product = product
+        self.symbol = intern(terms.symbol)  # one for all the ledgers of a process
         self.exchange_required = 0
         self.required = 0
         self.minimum = 0
         self.mark = 0
         self.level = 0  # what triggers watch: a future's mark, or an option's required margin
+        self.calm_from = self.calm_to = 0  # levels that cross no trigger, so no heap is looked at
         self.moved_at = 0
-        self.to_save = False
+        self.premium = 0  # kept only while the series can be in a strangle
         self.rises = TriggerHeap()
         self.falls = TriggerHeap()
         self.holders: list[LedgerPosition] = []
-        # These are kept only while the series can be in a strangle.
+        # These too are only for strangles.
         self.spot = 0
         self.exchange_premium = 0
-        self.premium = 0
         self.premium_rises = TriggerHeap()
         self.premium_falls = TriggerHeap()
         # Only accounts in trouble have these, so they take no room in every position.
@@ -85,6 +93,19 @@ class LedgerSeries:
         if self.has_strangles:
             self.set_spot(self.spot)
 
+    def watch(self, on_rise: bool, width: int) -> int:
+        """Call for every trigger that is placed `width` away from the level. Returns its edge."""
+        if on_rise:
+            self.calm_to = min(self.calm_to, self.level + width)
+            return self.level + width
+        self.calm_from = max(self.calm_from, self.level - width)
+        return width - self.level
+
+    def widen_calm(self) -> None:
+        """Up to the nearest triggers that are left."""
+        self.calm_to = self.rises.nearest if self.rises.triggers else 2 * self.level
+        self.calm_from = -self.falls.nearest if self.falls.triggers else 0
+
     def set_spot(self, spot: int) -> None:
         """The premium is P * n. It is at most the margin, so no pair costs more than its legs."""
         self.spot = spot
@@ -105,10 +126,15 @@ class LedgerPosition(Trigger):
     def __init__(self, account: "LedgerAccount", series: LedgerSeries) -> None:
         super().__init__(account)
         self.holder_slot: i32 = 0  # in the series' holders
-        self.series = series
+        self.series: Final = series  # compiled code can then compare it without loading it
         self.quantity = 0
         self.cost = 0  # a future's sum of quantity x price since it last settled
         self.charged = 0  # contracts that need margin, before any offset
+
+    def twin(self, account: "LedgerAccount", series: LedgerSeries) -> "LedgerPosition":
+        twin = LedgerPosition(account, series)
+        twin.quantity, twin.cost, twin.charged = self.quantity, self.cost, self.charged
+        return twin
 
     def gain(self) -> int:
         """A future's unsettled gain. With no mark, an open position stands at its cost."""
@@ -153,33 +179,33 @@ class Pair:
 class LedgerAccount:
     """`equity`, `required`, `minimum` and `pairs` are as last measured; `status` is always current.
 
-    The narrow fields go last, so that the compiled object has no padding between them.
+    The fields that a fill needs go first, so that the compiled object has them in one cache line.
     """
 
     def __init__(self, name: str) -> None:
-        self.name = name
-        self.kind: AccountKind = "individual"
+        self.to_judge = False
+        self.to_send = False
+        self.to_save = False
+        self.to_refresh = False
+        self.estimated = False
         self.cash = 0
         self.positions: tuple[LedgerPosition, ...] = ()
+        self.reserve = -1  # see `take_from_reserve`; negative unless the status is `ok`
         self.pledges: dict[str, int] | None = None
-        self.covers: dict[int, Cover] | None = None  # with any, `pledges` is not None either
-        self.call: CallRow | None = None
-        self.cured: tuple[CallRow, ...] | None = None
-        self.alerted: dict[str, tuple[int, int]] | None = None
-        self.pairs: list[Pair] | None = None  # never empty
+        self.name = name
         self.status: Status = "ok"
         self.equity = 0
         self.required = 0
         self.minimum = 0
-        self.reserve = -1  # see `take_from_reserve`; negative unless the status is `ok`
+        self.pairs: list[Pair] | None = None  # never empty
         self.sent_at = 0
+        self.call: CallRow | None = None
+        self.kind: AccountKind = "individual"
+        self.covers: dict[int, Cover] | None = None  # with any, `pledges` is not None either
+        self.cured: tuple[CallRow, ...] | None = None
+        self.alerted: dict[str, tuple[int, int]] | None = None
         self.calls: i32 = 0  # how many it has had
         self.warned_on: i32 = 0  # the day of its last `margin_warning`
-        self.estimated = False
-        self.to_judge = False
-        self.to_send = False
-        self.to_refresh = False
-        self.to_save = False
 
     def position(self, series: LedgerSeries) -> LedgerPosition | None:
         for position in self.positions:
@@ -188,11 +214,11 @@ class LedgerAccount:
         return None
 
     def row(self) -> AccountRow:
-        flat: list[int] = []
-        for position in self.positions:
-            flat.append(position.series.id)
-            flat.append(position.quantity)
-            flat.append(position.cost)
+        flat = [0] * (3 * len(self.positions))
+        for at, position in enumerate(self.positions):
+            flat[3 * at] = position.series.id
+            flat[3 * at + 1] = position.quantity
+            flat[3 * at + 2] = position.cost
         return AccountRow(
             cash=self.cash,
             positions=flat,
@@ -205,3 +231,19 @@ class LedgerAccount:
             cured=self.cured,
             alerted=self.alerted,
         )
+
+
+def warm_up(accounts: list[LedgerAccount]) -> int:
+    """Bring them into the cache. In loops this short, the CPU waits for many misses at once.
+
+    The result is of no use, except that it keeps the compiler from dropping the work.
+    """
+    total = 0
+    for account in accounts:
+        total += len(account.positions)
+    for account in accounts:
+        for position in account.positions:
+            total += position.charged
+    for account in accounts:
+        total += len(account.name) + account.calls
+    return total

@@ -115,10 +115,7 @@ def _watch_strangle(pair: Pair, on_rise: bool, width: int, edges: Edges) -> None
 
 
 def _watch_level(series: LedgerSeries, on_rise: bool, width: int, edges: Edges) -> None:
-    if on_rise:
-        _watch(series.rises, series.level + width, edges)
-    else:
-        _watch(series.falls, width - series.level, edges)
+    _watch(series.rises if on_rise else series.falls, series.watch(on_rise, width), edges)
 
 
 def _watch(heap: TriggerHeap, edge: int, edges: Edges) -> None:

@@ -16,6 +16,7 @@ class Quotes(BaseTable):
     def __init__(self, store: Store) -> None:
         self.products: dict[str, LedgerProduct] = {}
         self.series: dict[int, LedgerSeries] = {}
+        self._by_id: list[LedgerSeries | None] = []  # the same, with fewer cache misses
         self._changed: dict[int, LedgerSeries | None] = {}
         self._products: Table[ProductTerms] = Table(
             store, "products", ProductTerms, for_queries=True, after_load=self._restore_products
@@ -25,6 +26,17 @@ class Quotes(BaseTable):
         self._last_spots: Table[int] = Table(store, "last_spots", int, for_queries=True)
         self._follow_spot: dict[str, dict[int, LedgerSeries]] = {}  # open legs, by underlying
         super().__init__(store, "series", for_queries=True)
+
+    def get(self, id: int) -> LedgerSeries:
+        series = self._by_id[id]
+        assert series is not None
+        return series
+
+    def _add(self, terms: SeriesTerms) -> LedgerSeries:
+        series = self.series[terms.id] = LedgerSeries(terms, self.products[terms.product])
+        self._by_id += [None] * (series.id + 1 - len(self._by_id))
+        self._by_id[series.id] = series
+        return series
 
     def set_product(self, terms: ProductTerms) -> list[LedgerSeries]:
         """Returns its series if the change can move their holders' margins."""
@@ -41,12 +53,12 @@ class Quotes(BaseTable):
         return affected
 
     def set_series(self, terms: SeriesTerms) -> LedgerSeries:
-        product, series = self.products[terms.product], self.series.get(terms.id)
+        series = self.series.get(terms.id)
         if series is None:
-            series = self.series[terms.id] = LedgerSeries(terms, product)
+            series = self._add(terms)
         else:
             self._stop_following(series)
-            series.set_terms(terms, product)
+            series.set_terms(terms, self.products[terms.product])
         self._find_spot(series)
         self._save(series)
         return series
@@ -69,6 +81,7 @@ class Quotes(BaseTable):
 
     def remove(self, id: int) -> None:
         self._stop_following(self.series.pop(id))
+        self._by_id[id] = None
         self._last_spots.delete(str(id))
         self._changed[id] = None
 
@@ -108,9 +121,8 @@ class Quotes(BaseTable):
     def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
         for raw in rows.values():
             row = decode(raw, QuoteRow)
-            series = LedgerSeries(row.terms, self.products[row.terms.product])
+            series = self._add(row.terms)
             series.quote(required=row.required, mark=row.mark)
-            self.series[series.id] = series
             self._find_spot(series)
         yield
 

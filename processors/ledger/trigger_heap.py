@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 class Trigger:
     def __init__(self, account: "LedgerAccount") -> None:
-        self.account = account
         self.edge = 0  # crossed when the signed level is above this
+        self.account = account
         self.slot: i32 = -1  # in no heap
 
 

@@ -119,8 +119,6 @@ def _share_out(account: LedgerAccount, losses: bool, distance: int) -> int:
             continue
         width = (series.level * share) >> _SHIFT
         left -= _weight(position) * width
-        if (position.quantity < 0) == losses:
-            series.rises.place(trigger, series.level + width)
-        else:
-            series.falls.place(trigger, width - series.level)
+        edge = series.watch((position.quantity < 0) == losses, width)
+        _heap(position, losses).place(trigger, edge)
     return left

@@ -84,14 +84,15 @@ class _Trial:
     def __init__(self, account: LedgerAccount, listings: Listings, underlying: Underlying) -> None:
         self._account = scratch_copy(account)
         self._shorts: list[tuple[LedgerPosition, Series]] = []
-        for position in self._account.positions:
+        positions = list(self._account.positions)
+        for at, position in enumerate(positions):
             series = listings.by_id[position.series.id]
             is_open_option = not series.is_future and not series.expired
             if position.charged and is_open_option and series.underlying is underlying:
-                position.series = requoted(
-                    position.series, required=series.required, mark=series.mark
-                )
-                self._shorts.append((position, series))
+                quoted = requoted(position.series, required=series.required, mark=series.mark)
+                positions[at] = position.twin(self._account, quoted)
+                self._shorts.append((positions[at], series))
+        self._account.positions = tuple(positions)
         self._series = dict(self._shorts)
         self._pairs = pair_up(self._account)
         self._strangles = [

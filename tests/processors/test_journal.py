@@ -1,5 +1,6 @@
 import pytest
 
+from processors.ledger.ledger import BatchReader
 from processors.market.state.journal import Journal
 from processors.table import Store
 from schemas.journal import Deposit, decode_batch, decode_steps, partition_of
@@ -26,6 +27,20 @@ def test_every_partition_gets_every_step_and_only_its_own_postings():
     for partition, batch in enumerate(drain(journal)):
         assert [step.id for step in decode_steps(batch.steps)] == ["0", "1"]
         assert batch.postings == [p for p in postings if partition_of(p.account, 3) == partition]
+
+
+def test_a_reader_decodes_steps_once_for_all_partitions_and_in_any_order_gives_the_same():
+    journal, blobs = journal_of(partitions=2), []
+    for id in ("[1]", "[2]"):
+        for account in "ABCDE":
+            journal.deposit(account, amount=1)
+        journal.end_step(1, "cash", id, None)
+        blobs += journal.take_batches(1, True, False)
+    reader, order = BatchReader(), [0, 1, 2, 1, 3, 2]
+    batches, steps = zip(*[reader.read(blobs[at]) for at in order], strict=True)
+    assert list(batches) == [decode_batch(blobs[at]) for at in order]
+    assert [step.id for [step] in steps] == ["[1]", "[1]", "[2]", "[1]", "[2]", "[2]"]
+    assert steps[0] is steps[1]
 
 
 @pytest.mark.parametrize("promise", [{"is_last": False}, {"is_behind": True}])
