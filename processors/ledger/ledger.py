@@ -249,9 +249,12 @@ class Ledger:
 
     # Output.
 
-    def begin_refresh_rounds(self) -> None:
-        """Once `refresh` has gone through the accounts that prices moved, let it start again."""
-        self._refresher.begin_rounds()
+    def begin_refresh_rounds(self, for_all: bool = True) -> bool:
+        """Let `refresh` go again through the accounts that prices moved: all, or those at risk.
+
+        Returns whether a round of all has begun.
+        """
+        return self._refresher.begin_rounds(for_all)
 
     def refresh(self, budget: int) -> int:
         """Queue the `margin` of up to `budget` accounts that prices moved. Returns how many."""
@@ -262,7 +265,7 @@ class Ledger:
 
     def refresh_all(self) -> None:
         while not self._refresher.is_idle():
-            self._refresher.begin_rounds()
+            self._refresher.begin_rounds(for_all=True)
             while self._refresher.rank_slice():
                 pass
             self.refresh(self.account_count + 1)

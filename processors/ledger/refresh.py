@@ -113,17 +113,19 @@ class Refresher:
     def is_idle(self) -> bool:
         return not self._moved and self._urgent.has_ended() and self._others.has_ended()
 
-    def begin_rounds(self) -> None:
-        """Start each queue that has ended."""
+    def begin_rounds(self, for_all: bool) -> bool:
+        """Start the first queue, or both, if they have ended. Returns whether the second began."""
         if not self._moved:
-            return
+            return False
         if self._urgent.has_ended():
             self._urgent = _Round(_in_slices(list(self._at_risk.values())))
-        if self._others.has_ended():
-            self._others = _Round(_holders(self._moved, self._tick))
-            self._moved = []
-            self._round_began = self._tick
-            self._tick += 1
+        if not (for_all and self._others.has_ended()):
+            return False
+        self._others = _Round(_holders(self._moved, self._tick))
+        self._moved = []
+        self._round_began = self._tick
+        self._tick += 1
+        return True
 
     def rank_slice(self) -> bool:
         """False if both rounds were ranked already."""

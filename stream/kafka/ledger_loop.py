@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+from processors.ledger.ledger import BatchReader
 from stream.bugs import report_bug
 from stream.kafka.aiokafka_private import pace_fetches
 from stream.kafka.context import DaemonContext
@@ -22,7 +23,7 @@ _LARGE_BOOK, _BATCH_ACCOUNTS = 200_000, 10_000  # over all partitions
 _PACE_SECONDS = 0.1
 # Past a small book they also give way on a busy machine: the wait is this many times the commit.
 _PACE_SHARE, _SLOWEST_PACE = 4, 0.5
-_RANK_GAP = 10  # times what a ranking took, before another ledger's
+_MOST_WAITING = 100  # fetched records of a partition that is ahead of another
 _MOST_OBSERVED = 100  # calls of one transaction that go into the latency metric
 
 
@@ -34,7 +35,8 @@ class LedgerLoop:
         self._workers: list[LedgerWorker] = []  # those of them that it reads for
         self._has_workers = asyncio.Event()
         self._commits = 0
-        self._paced_until = self._rank_after = 0.0
+        self._paced_until = 0.0
+        self._reader = BatchReader()
         self._is_resting = False  # the last chance to commit found nothing to send
 
     def worker(self, partition: int) -> LedgerWorker:
@@ -112,9 +114,12 @@ class LedgerLoop:
             wanting = [w for w in workers if w.is_midway or (has_room and self._expects_more(w))]
             if not wanting:
                 break
-            if not any(worker.fetched for worker in wanting):
+            # They go in step, so that what a batch has for all of them is decoded once.
+            least = min(worker.ledger.batches for worker in wanting)
+            hindmost = [worker for worker in wanting if worker.ledger.batches == least]
+            if not any(worker.fetched for worker in hindmost):
                 await self._fetch(20)
-            for worker in wanting:
+            for worker in hindmost:
                 oldest_ms = await self._apply_next(worker)
                 sent_ms = sent_ms or oldest_ms
         await self._commit_if_due(sent_ms)
@@ -130,6 +135,9 @@ class LedgerLoop:
 
     async def _fetch(self, wait_ms: int) -> None:
         self._watchdog.check()
+        for worker in self._workers:
+            is_ahead = len(worker.fetched) > _MOST_WAITING
+            (self._consumer.pause if is_ahead else self._consumer.resume)(worker.journal)
         fetched = await self._kafka.with_timeout(self._consumer.getmany(timeout_ms=wait_ms))
         for worker in self._workers:
             worker.fetched.extend(fetched.get(worker.journal, ()))
@@ -141,7 +149,7 @@ class LedgerLoop:
             return 0
         self._is_resting = False
         try:
-            batch = await worker.apply_next()
+            batch = await worker.apply_next(self._reader)
         except Exception as error:
             self._release(worker, error)
             return 0
@@ -155,20 +163,14 @@ class LedgerLoop:
             urgent = [w for w in workers if w.ledger.has_facts() or (w.stopping and w.has_news())]
             await self._commit(urgent, sent_ms)
             return
-        self._refresh(workers)
+        for worker in workers:
+            worker.refresh()
         due = [worker for worker in workers if worker.has_news() or worker.owes_commit()]
         await self._commit(due, sent_ms)
         pace = _PACE_SECONDS
         if any(worker.book_size() > SMALL_BOOK for worker in due):
             pace = min(max(pace, _PACE_SHARE * (time.monotonic() - began)), _SLOWEST_PACE)
         self._paced_until, self._is_resting = began + pace, not due
-
-    def _refresh(self, workers: list[LedgerWorker]) -> None:
-        for worker in workers:
-            if time.monotonic() >= self._rank_after:  # or they would make one long pause
-                spent = worker.begin_round_if_due()
-                self._rank_after = time.monotonic() + _RANK_GAP * spent - _PACE_SECONDS
-            worker.refresh()
 
     async def _commit(self, workers: list[LedgerWorker], sent_ms: int) -> None:
         if not workers:

@@ -7,8 +7,8 @@ from contextlib import AsyncExitStack
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from processors.ledger.ledger import Ledger
-from schemas.journal import Batch, decode_batch
+from processors.ledger.ledger import BatchReader, Ledger
+from schemas.journal import Batch
 from schemas.stored import Changes, KeyedRow
 from schemas.times import SECOND
 from stream.kafka.chunks import Reassembler
@@ -21,10 +21,10 @@ from stream.kafka.worker import Worker, offset_key
 
 SMALL_BOOK = 20_000  # accounts, over all partitions
 _SLICE = 100  # accounts
-_ROUND_SECONDS = 2  # between rounds of margins that only prices moved
+# Between rounds of margins that only prices moved. A busy market moves the whole book all the time.
+_AT_RISK_SECONDS, _OTHERS_SECONDS = 0.25, 2
 _FIRST_ROUND_SECONDS = 3  # after a takeover, so that the calls that waited for it go first
 _BURST_SECONDS = 0.15  # of that budget in one transaction, so that no call waits behind them
-_ROUND_SHARE = 50  # times what a ranking took
 
 
 class LedgerWorker(Worker):
@@ -51,7 +51,7 @@ class LedgerWorker(Worker):
 
     async def take_over(self) -> None:
         self._committed_batches = self.ledger.batches
-        self._refreshed_at = self._round_at = time.monotonic()
+        self._refreshed_at = self._round_at = self._others_at = time.monotonic()
         if self.book_size() > SMALL_BOOK:
             self._round_at += _FIRST_ROUND_SECONDS
 
@@ -94,35 +94,28 @@ class LedgerWorker(Worker):
         """About how many accounts all partitions have."""
         return self.ledger.account_count * self.ledger.partitions
 
-    async def apply_next(self) -> Batch | None:
+    async def apply_next(self, reader: BatchReader) -> Batch | None:
         """Takes one fetched record, and returns the batch that it completed."""
         record = self.fetched.popleft()
         blob = self._reassembler.add(record.offset, record.key, record.value)
         if blob is None:
             return None
-        batch = decode_batch(blob)
+        batch, steps = reader.read(blob)
         self.is_midway, self.is_behind = not batch.is_last, batch.is_behind
-        await self.slices.run(self.ledger.apply(batch))
+        await self.slices.run(self.ledger.apply(batch, steps))
         self._offset = record.offset + 1
         return batch
 
     def has_news(self) -> bool:
         return self.ledger.batches != self._committed_batches or bool(self.ledger.unsent_margins)
 
-    def begin_round_if_due(self) -> float:
-        """Rank the accounts that only prices moved. Returns the seconds that it took."""
-        began = time.monotonic()
-        if began < self._round_at:
-            return 0
-        self.ledger.begin_refresh_rounds()
-        # Ranking a large book takes a while, and must leave time for everything else.
-        spent = time.monotonic() - began
-        self._round_at = began + max(_ROUND_SECONDS, _ROUND_SHARE * spent)
-        return spent
-
     def refresh(self) -> None:
-        """Spend this partition's share of the budget on those accounts."""
+        """Spend this partition's share of the budget on accounts that only prices moved."""
         now, ledger = time.monotonic(), self.ledger
+        if now >= self._round_at:
+            self._round_at = now + _AT_RISK_SECONDS
+            if ledger.begin_refresh_rounds(for_all=now >= self._others_at):
+                self._others_at = now + _OTHERS_SECONDS
         share = self.kafka.settings.margins_per_second / max(ledger.partitions, 1)
         if budget := int(share * (now - self._refreshed_at)):
             self._refreshed_at = now

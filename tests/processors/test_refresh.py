@@ -26,9 +26,9 @@ class Desk:
         self.mark += 1
         return plain(self.engine.process(records([official(T, F, self.mark)])))
 
-    def refresh(self, budget):
+    def refresh(self, budget, for_all=True):
         [ledger] = self.engine.ledgers
-        ledger.begin_refresh_rounds()
+        ledger.begin_refresh_rounds(for_all)
         ledger.refresh(budget)
         return pick(plain(ledger.flush().messages()), "account")
 
@@ -37,6 +37,14 @@ def test_a_price_move_sends_margins_within_the_budget_nearest_to_a_call_first():
     desk = Desk({"far": 90_000_000, "near": 14_000_000, "between": 30_000_000})
     assert of(desk.move(), "margin") == []
     assert [desk.refresh(2) for _ in range(3)] == [["near", "between"], ["far"], []]
+
+
+def test_accounts_at_risk_get_rounds_of_their_own_and_the_others_are_not_forgotten():
+    desk = Desk({"short": 10_000_000, "far": 90_000_000})
+    for _ in range(2):
+        desk.move()
+        assert desk.refresh(10, for_all=False) == ["short"]
+    assert desk.refresh(10) == ["far"]
 
 
 def test_no_account_is_starved_while_prices_keep_moving():
