@@ -1,11 +1,13 @@
 """Turns a record's bytes into an event or a refusal, and never anything else."""
 
 from decimal import Decimal
-from typing import Any, Final
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any, Final
 
 import msgspec
 import orjson
-from msgspec import inspect
+from msgspec import Meta, inspect
 
 from schemas import limits
 from schemas.events import EVENT_TYPES, Event
@@ -26,6 +28,8 @@ _FLAGS: Final = {"true": True, "yes": True, "1": True, "بله": True} | {
 }
 _TOO_DEEP: Final = f"the record nests deeper than {limits.NESTING} levels"
 _EXACT: Final = msgspec.json.Decoder(float_hook=Decimal)
+_astuple: Final = msgspec.structs.astuple
+_SHORT_NUMBER: Final[Any] = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 _WHOLE: Final = 0
 _NAME: Final = 1
 _SYMBOL: Final = 2
@@ -206,6 +210,62 @@ def parse_event(raw: bytes | None, default_type: str | None = None) -> Event:
     """Raises Refusal. `default_type` is what a record without `type` is taken for."""
     if raw is None:
         raise Refusal("empty_record", "the record has no value (a tombstone)")
+    event = _parse_clean(raw, default_type)
+    return _parse_any(raw, default_type) if event is None else event
+
+
+class _CleanForm:
+    """An event as feeds write it: with numbers and flags as JSON has them, and no other fields."""
+
+    def __init__(self, name: str) -> None:
+        self.build: Any = EVENT_TYPES[name]
+        self.texts: list[tuple[int, Field]] = []  # what the decoder leaves to be read, by place
+        fields: list[Any] = []
+        for place, field in enumerate(FIELDS[name]):
+            kind: Any = str | _SHORT_NUMBER
+            if field.reader == _WHOLE and not field.choices:
+                kind = Annotated[int, Meta(ge=field.low, le=field.high)]
+            elif field.reader == _FLAG:
+                kind = bool
+            else:
+                self.texts.append((place, field))
+            if field.default is None:
+                kind = kind | None
+            fields.append((field.name, kind, field.default))
+        self.struct = msgspec.defstruct(
+            name, fields, tag=name, forbid_unknown_fields=True, gc=False
+        )
+
+
+def _decoder(kind: Any) -> Any:
+    return msgspec.json.Decoder(kind).decode
+
+
+_FORMS: Final = {form.struct: form for form in [_CleanForm(name) for name in FIELDS]}
+_decode_typed: Final = _decoder(reduce(or_, _FORMS))
+_DECODE_UNTYPED: Final = {struct.__name__: _decoder(struct) for struct in _FORMS}
+
+
+def _parse_clean(raw: bytes, default_type: str | None) -> Event | None:
+    """The quick way. It refuses nothing, but gives None for all that it is not sure of."""
+    if len(raw) > limits.RECORD_BYTES:
+        return None
+    decode = _decode_typed
+    if default_type is not None and b'"type"' not in raw:
+        decode = _DECODE_UNTYPED.get(default_type, decode)
+    try:
+        decoded = decode(raw)
+        form, values = _FORMS[type(decoded)], list(_astuple(decoded))
+        for place, field in form.texts:
+            if values[place] is not None:
+                values[place] = field.read(values[place])
+    except (Refusal, msgspec.MsgspecError, UnicodeError, RecursionError):
+        return None
+    event: Event = form.build(*values)
+    return event
+
+
+def _parse_any(raw: bytes, default_type: str | None) -> Event:
     data = load_object(raw)
     name = _type_name(data.get("type"), default_type)
     try:
