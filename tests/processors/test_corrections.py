@@ -215,3 +215,9 @@ def test_a_margin_that_rests_on_a_first_trade_does_not_follow_an_opening_price_e
     carried = position("1398/07/22 12:00", "A", "PSAZ98", 1, price=1_200_000)
     mended = position("1398/07/23 09:00", "A", "PSAZ98", 1, price=900_000)
     assert rate(run([first, carried, mended]), "PSAZ98")["initial"] == 13_000_000
+
+
+def test_a_repeat_is_known_whatever_the_form_and_order_of_the_ids():
+    ids = ["5", "9", "7", "09", "0", "12", "x", "9" * 18, "9" * 19, "1", "13"]
+    trades = [trade("1398/07/21 11:00", "PSAZ98", 1_200_000, buyer="A", id=id) for id in ids]
+    assert standing(run(trades * 2), "A")[2] == {"PSAZ98": len(ids)}

@@ -3,11 +3,14 @@
 A tape holds the trades that have not been settled. It is not stored, but built from these.
 """
 
+from array import array
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple
 
 import msgspec
 from msgspec.structs import replace
+from mypy_extensions import i64
 
 from processors.market.state.clock import MarketClock
 from processors.market.state.day_log import DayLog, DayLogs
@@ -27,37 +30,77 @@ class KnownTrade(NamedTuple):
     arrival: int
 
 
+class _SymbolIds:
+    """Each id's first arrival. Most ids are rising numbers, which need no dict."""
+
+    def __init__(self) -> None:
+        self._highest = 0
+        self._rising = array("q")
+        self._arrivals = array("q")  # of those
+        self._rest: dict[str, int] = {}
+
+    def first(self, id: str) -> int:
+        """-1 if there is none."""
+        number = _number(id)
+        if number > self._highest:
+            return -1
+        if number:
+            place = bisect_left(self._rising, number)
+            if self._rising[place] == number:
+                return self._arrivals[place]
+        return self._rest.get(id, -1)
+
+    def add(self, id: str, arrival: int) -> int:
+        """Returns the first arrival with that id, which may be this one."""
+        number = _number(id)
+        if number > self._highest:
+            self._highest = number
+            self._rising.append(number)
+            self._arrivals.append(arrival)
+            return arrival
+        first = self.first(id)
+        return first if first >= 0 else self._rest.setdefault(id, arrival)
+
+
+def _number(id: str) -> int:
+    """0 unless the id is a number as `str` writes it, of at most 18 digits."""
+    if len(id) > 18 or id.startswith("0"):
+        return 0
+    number: i64 = 0
+    for place in range(len(id)):
+        digit: i64 = ord(id[place]) - 48
+        if digit < 0 or digit > 9:
+            return 0
+        number = number * 10 + digit
+    return number
+
+
 class _Ids:
     """One day's rows by folded symbol and id. Nearly every trade has one, so this is kept small."""
 
     def __init__(self, log: DayLog[TradeRow] | None) -> None:
-        self._first: dict[str, dict[object, int]] = {}
+        self._by_symbol: dict[str, _SymbolIds] = {}
         self._others: dict[int, list[int]] = {}  # by the arrival of the first
         if log is not None:
             for arrival, trade in enumerate(log.rows()):
                 self.add(trade.symbol, trade.id, arrival)
 
     def add(self, key: str, id: str, arrival: int) -> None:
-        ids = self._first.get(key)
+        ids = self._by_symbol.get(key)
         if ids is None:
-            ids = self._first[key] = {}
-        first = ids.setdefault(_short(id), arrival)
+            ids = self._by_symbol[key] = _SymbolIds()
+        first = ids.add(id, arrival)
         if first != arrival:
             self._others.setdefault(first, []).append(arrival)
 
     def first(self, key: str, id: str) -> int:
         """-1 if there is no such trade."""
-        ids = self._first.get(key)
-        return -1 if ids is None else ids.get(_short(id), -1)
+        ids = self._by_symbol.get(key)
+        return -1 if ids is None else ids.first(id)
 
     def all(self, key: str, id: str) -> list[int]:
         first = self.first(key, id)
         return [] if first < 0 else [first, *self._others.get(first, [])]
-
-
-def _short(id: str) -> object:
-    """Most ids are running numbers. As ints they take less room, and neighbours stay close."""
-    return int(id) if id.isdigit() and id.isascii() and not id.startswith("0") else id
 
 
 def _sides(trade: TradeRow) -> list[object]:
