@@ -4,6 +4,7 @@ Only the newest pages are open as objects, so a new row rewrites one page and ta
 An index is built when an event first needs it, and dropped again at midnight.
 """
 
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Final, Generic, TypeVar
 
@@ -28,7 +29,7 @@ class DayLog(Generic[T]):
     def __init__(self, decode_page: Callable[[Raw], list[T]], keys_of: Keys) -> None:
         self._decode_page = decode_page
         self._keys_of = keys_of
-        self._encoded: dict[int, Raw] = {}
+        self._encoded: dict[int, Raw | bytes] = {}  # bytes if compressed
         self._changed: set[int] = set()  # pages, since they were last saved
         self._open: dict[int, list[T]] = {}
         self._count = -1  # not known until the last page has been read
@@ -46,7 +47,7 @@ class DayLog(Generic[T]):
 
     def rows(self, start: int = 0) -> Iterator[T]:
         for page in range(start // _PAGE, self.pages()):
-            rows = self._open.get(page) or self._decode_page(self._encoded[page])
+            rows = self._open.get(page) or self._decode_page(self.page(page))
             yield from rows[max(start - page * _PAGE, 0) :]
 
     def find(self, key: object) -> list[int]:
@@ -86,10 +87,18 @@ class DayLog(Generic[T]):
         return len(self._encoded)
 
     def page(self, page: int) -> Raw:
-        if self._encoded[page] is _OUTDATED:
+        encoded = self._encoded[page]
+        if isinstance(encoded, bytes):
+            return Raw(zlib.decompress(encoded))
+        if encoded is _OUTDATED:
             roomy = memoryview(encode(self._open[page]))
-            self._encoded[page] = Raw(roomy).copy()  # without the encoder's spare room
-        return self._encoded[page]
+            encoded = self._encoded[page] = Raw(roomy).copy()  # without the encoder's spare room
+        return encoded
+
+    def compress(self, page: int) -> None:
+        """Unless it is the last, which is still being filled."""
+        if page < self.pages() - 1 and not isinstance(self._encoded[page], bytes):
+            self._encoded[page] = zlib.compress(self.page(page), level=1)
 
     def load_page(self, page: int, raw: Raw) -> None:
         self._encoded[page] = raw.copy()
@@ -109,12 +118,13 @@ class DayLog(Generic[T]):
         if rows is None:
             if len(self._open) >= _OPEN_PAGES:
                 self._close(next(iter(self._open)))
-            raw = self._encoded.get(page)
-            rows = self._open[page] = [] if raw is None else self._decode_page(raw)
+            rows = self._decode_page(self.page(page)) if page in self._encoded else []
+            self._open[page] = rows
         return rows
 
     def _close(self, page: int) -> None:
-        self.page(page)
+        if self._encoded[page] is _OUTDATED:
+            self.page(page)
         del self._open[page]
 
 
@@ -130,11 +140,13 @@ class DayLogs(BaseTable, Generic[T]):
         keys_of: Keys,
         *,
         for_queries: bool = False,
+        compressed: bool = False,
     ) -> None:
         super().__init__(store, name, for_queries)
         self._clock = clock
         self._decode_page = msgspec.json.Decoder(page_type).decode
         self._keys_of = keys_of
+        self._compressed = compressed  # in memory, once a page has been stored
         self._forgotten: list[str] = []
         self.by_day: dict[int, DayLog[T]] = {}
 
@@ -177,11 +189,17 @@ class DayLogs(BaseTable, Generic[T]):
         self._forgotten = []
         for day, log in self.by_day.items():
             for page in log.take_changed_pages():
-                rows[f"{day}:{page}"] = log.page(page)
+                rows[f"{day}:{page}"] = self._to_store(log, page)
         return rows
 
     def sweep(self) -> Iterator[KeyedRow]:
         for day, log in list(self.by_day.items()):
             for page in range(log.pages()):
                 if self.by_day.get(day) is log:
-                    yield self.name, f"{day}:{page}", log.page(page)
+                    yield self.name, f"{day}:{page}", self._to_store(log, page)
+
+    def _to_store(self, log: DayLog[T], page: int) -> Raw:
+        raw = log.page(page)
+        if self._compressed:
+            log.compress(page)
+        return raw

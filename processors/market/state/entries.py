@@ -23,7 +23,9 @@ class Entries:
         self._clock = clock
         self._listings = listings
         self._trades = trades
-        self._logs: DayLogs[Entry] = DayLogs(store, "entries", clock, list[Entry], _account)
+        self._logs: DayLogs[Entry] = DayLogs(
+            store, "entries", clock, list[Entry], _account, compressed=True
+        )
 
     def start(self) -> None:
         """For a state from a release that kept none."""
