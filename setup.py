@@ -12,9 +12,10 @@ from pathlib import Path
 
 from setuptools import setup
 
+HOT_SCHEMAS = ("numbers", "parse", "partitions", "records", "text", "times")
 # Modules that define msgspec structs cannot be compiled, and need not be.
 HOT = [
-    *(f"schemas/{name}.py" for name in ("numbers", "parse", "records", "text", "times")),
+    *(f"schemas/{name}.py" for name in HOT_SCHEMAS),
     *(f"processors/{name}.py" for name in ("calendar", "margin", "outbox", "table", "tape")),
     *sorted(path.as_posix() for path in Path("processors/market").rglob("[a-z]*.py")),
     *sorted(path.as_posix() for path in Path("processors/ledger").glob("[a-z]*.py")),

@@ -56,6 +56,9 @@ class Table(BaseTable, Generic[T]):
         self._changed: dict[str, object] = {}
         self.rows: Mapping[str, T] = MappingProxyType(self._rows)
 
+    def get(self, key: str) -> T | None:
+        return self._rows.get(key)
+
     def put(self, key: str, row: T) -> None:
         self._store.check_unlocked()
         self._rows[key] = row

@@ -59,18 +59,20 @@ class Tape:
         self.prints: list[Print] = []
         self.volume = 0
         self.value = 0
+        self._latest = 0  # no print is later, which spares a look at the last one
         self._cursor = 0
         self._volume_before = 0
         self._value_before = 0
 
     def add(self, trade: Print) -> None:
         prints = self.prints
-        if not prints or prints[-1].precedes(trade):
+        if trade.time > self._latest or not prints or prints[-1].precedes(trade):
             index = len(prints)
             prints.append(trade)
         else:
             index = self._index(trade)
             prints.insert(index, trade)
+        self._latest = max(self._latest, trade.time)
         self._count(index, trade, 1)
 
     def remove(self, trade: Print) -> None:

@@ -6,13 +6,13 @@ with a default.
 """
 
 from typing import Literal
-from zlib import crc32
 
 import msgspec
 from msgspec import Raw, Struct
 
 from schemas.events import AccountKind
 from schemas.messages import Obligation
+from schemas.partitions import partition_of as partition_of
 from schemas.terms import Offset
 
 # Causes of the steps that the schedule makes. Call deadlines at the same instant come after them.
@@ -21,10 +21,6 @@ SCHEDULE = "schedule"
 SNAPSHOT = "snapshot"  # the cause of a step of several events
 
 Ratio = tuple[int, int]
-
-
-def partition_of(key: str, partitions: int) -> int:
-    return crc32(key.encode()) % partitions
 
 
 class Entry(Struct, frozen=True, gc=False, array_like=True):

@@ -79,5 +79,5 @@ def round_up(numerator: int, denominator: int) -> int:
 
 
 def four_decimals(numerator: int, denominator: int) -> str:
-    whole, part = divmod(round_half_up(numerator * 10_000, denominator), 10_000)
-    return f"{whole}.{part:04d}"
+    parts = round_half_up(numerator * 10_000, denominator)
+    return f"{parts // 10_000}.{str(10_000 + parts % 10_000)[1:]}"

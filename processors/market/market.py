@@ -121,8 +121,6 @@ class Market:
         if isinstance(event, events.Trade):  # nearly all input, so it takes the shortest way
             rules.trading.on_trade(event, time)
             if not store.is_locked:
-                rules.surveillance.check_account_id(event.buyer)
-                rules.surveillance.check_account_id(event.seller)
                 rules.finish_step()
             journal.end_step(clock.now, "trade", event.id, event.symbol)
             return

@@ -17,7 +17,7 @@ def upgrade(state: State, rules: Rules) -> None:
         rules.expiry.keep_positions(state.listings.by_id[delivery.series], "physical")
     accounts = state.event_keys.accounts()
     for series in state.listings.all():
-        accounts |= set(series.positions)
+        accounts |= set(series.positions.accounts())
         if series.product.terms.cash_day and not series.dormant and not series.expired:
             cash_day = rules.expiry.new_cash_day(series)
             if cash_day.settled_at <= state.clock.now:  # what it settled is out of the positions

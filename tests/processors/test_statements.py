@@ -20,6 +20,7 @@ from tests.processors.build import (
     statement,
     trade,
 )
+from tests.processors.storing import play
 from tests.support import run
 
 F, SUN, MON, TUE = "PSAZ98", "1398/07/21", "1398/07/22", "1398/07/23"
@@ -167,3 +168,16 @@ def test_ids_that_differ_by_zeros_or_separators_stay_apart_and_are_reported(othe
     messages = run([statement(T, other, 10**9), trade(T, CALL, 100, 2, seller="1001")])
     assert actions(messages, "1001") == ["issued"]
     assert pick(alerts(messages, "similar_account"), "account") == ["1001"] * is_similar
+
+
+@pytest.mark.parametrize("first", list(permutations(["001001", "01001", "1.001"], 2)))
+def test_a_new_id_is_reported_beside_the_first_in_order_of_those_like_it(first):
+    known = [trade(T, CALL, 100, buyer=account) for account in first]
+    messages = run([*known, trade(T, CALL, 100, buyer=first[0], seller="1001")])
+    [alert] = alerts(messages, "similar_account", account="1001")
+    assert f"1001 and {min(first)} differ" in alert["message"]
+
+
+def test_deposits_on_pages_that_were_stored_long_ago_stay_on_top_of_a_statement():
+    deposits = [cash(LATER, "A", 1) for _ in range(400)]
+    assert standing(play([*deposits, statement(T, "A", 5)]), "A") == (405, 405, {})

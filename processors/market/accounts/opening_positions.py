@@ -36,7 +36,7 @@ class OpeningPositions:
             self.clock.accept(time)
             self.bookings.report_in_statement(account, time)
             return
-        known = series.positions.get(account)
+        known = series.positions.find(account)
         if known is not None:
             check_not_stale(time, known.changed_at, f"{account}'s position in {series.symbol}")
         change = quantity - series.held_by(account)
@@ -56,7 +56,7 @@ class OpeningPositions:
             is_position=True,
         )
         self.bookings.book(entry)
-        self.surveillance.check_position(series, series.positions[account], change)
+        self.surveillance.check_position(series, series.positions.of(account), change)
 
     def check(self, series: Series, time: int, *, quantity: int, change: int, price: int) -> None:
         official = series.row.official if time >= series.next_settle(self.clock.now) else 0

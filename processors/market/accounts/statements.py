@@ -189,7 +189,7 @@ class AccountStatements:
         if later is not None:
             self.bookings.correct(series, replace(undone(entry, later.time), price=later.price))
         elif not series.expired:
-            self.surveillance.check_position(series, series.positions[account], change)
+            self.surveillance.check_position(series, series.positions.of(account), change)
 
     # Holdings.
 

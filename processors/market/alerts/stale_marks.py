@@ -27,7 +27,7 @@ class StaleMarks:
 
     def follow_cover(self, account: str) -> None:
         """Call after a change to what the account's holdings can cover."""
-        for key in self.holdings.of(account):
+        for key in self.holdings.underlyings_of(account):
             underlying = self.underlyings.find(key)
             for option in [] if underlying is None else underlying.options:
                 self.follow(option)
@@ -51,8 +51,8 @@ class StaleMarks:
             return False
         if lack * share.denominator < intrinsic * share.numerator:
             return False
-        for account, position in option.positions.items():
-            if position.quantity < 0 and not self._is_covered(option, account):
+        for position in option.positions.all():
+            if position.quantity < 0 and not self._is_covered(option, position.account):
                 return True
         return False
 

@@ -9,7 +9,8 @@ from processors.market.alerts.stale_marks import StaleMarks
 from processors.market.alerts.timed_alerts import TimedAlerts
 from processors.market.state.account_ids import AccountIds
 from processors.market.state.clock import MarketClock
-from processors.market.state.model import NetPosition, Series
+from processors.market.state.holders import NetPosition
+from processors.market.state.model import Series
 from processors.market.state.profiles import Profiles
 from schemas.stored import Pause
 from schemas.times import iso

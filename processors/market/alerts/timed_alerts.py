@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from processors.calendar import Calendar
 from processors.market.alerts.alerts import Alerts, position_subject
 from processors.market.state.clock import MarketClock
-from processors.market.state.model import NetPosition, Product, Series, Underlying
+from processors.market.state.holders import NetPosition
+from processors.market.state.model import Product, Series, Underlying
 from processors.market.state.rulebook import RulebookInForce
 from schemas.numbers import round_half_up
 from schemas.terms import Terms
@@ -60,9 +61,9 @@ class TimedAlerts:
     def warn_holders(self, product: Product) -> None:
         for series in product.series.values():
             if series.near_expiry:
-                for account in sorted(series.positions):
+                for account in series.positions.accounts():
                     if series.held_by(account):
-                        self.warn_of_expiry(series, series.positions[account])
+                        self.warn_of_expiry(series, series.positions.of(account))
 
     def warn_of_expiry(self, series: Series, position: NetPosition) -> None:
         account = position.account

@@ -110,7 +110,7 @@ class Bookings:
 
     def follow_daily_price(self, series: Series, old: int, since: int) -> None:
         """A statement of that time or later has its cash and its changes at the new price."""
-        for account in sorted(series.positions) if self.statements.latest >= since else []:
+        for account in series.positions.accounts() if self.statements.latest >= since else []:
             stated = self.statements.of(account)
             if stated.cash_at >= since:
                 self.balances.work_out_later(account)
@@ -180,13 +180,16 @@ class Bookings:
         if series.expired or not (quantity or entry.is_position):
             self.journal.deposit(account, amount=cash)
             return
-        position, time, undoes = self.positions.of(series, account), entry.time, entry.undoes
-        if entry.is_position:
-            self.positions.set(series, position, change=quantity, price=price, time=time)
-        else:
-            self.positions.fill(
-                series, position, change=quantity, price=price, cash=cash, time=time, undoes=undoes
-            )
+        self.positions.fill(
+            series,
+            series.positions.of(account),
+            change=quantity,
+            price=price,
+            cash=cash,
+            time=entry.time,
+            undoes=entry.undoes,
+            is_set=entry.is_position,
+        )
 
 
 def undone(entry: Entry, time: int) -> Entry:

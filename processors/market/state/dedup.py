@@ -1,16 +1,19 @@
 """What is remembered so that nothing counts twice. Trades have their own table."""
 
+from collections.abc import Iterator, Mapping
 from hashlib import blake2b
 from typing import Final
 
-from msgspec import json
+from msgspec import Raw, json
 from msgspec.structs import asdict
 
 from processors.market.state.clock import MarketClock
-from processors.table import Store, Table
+from processors.market.state.packed import PackedMap
+from processors.table import BaseTable, Store, Table
 from schemas.events import OPENING_BALANCE, Event
 from schemas.messages import AlertKind
 from schemas.refusal import Refusal
+from schemas.stored import KeyedRow
 from schemas.text import fold, quoted
 from schemas.times import iso
 
@@ -43,41 +46,60 @@ class EventKey:
         self.digest = digest_of(content)
 
 
-class EventKeys:
+class EventKeys(BaseTable):
     """Tells a repeat from a new event, back to the horizon."""
 
     def __init__(self, store: Store, clock: MarketClock) -> None:
+        super().__init__(store, "keys", for_queries=False)
         self._clock = clock
-        self._table: Table[int] = Table(store, "keys", int)
+        self._rows = PackedMap()  # the digest and the day
+        self._changed: dict[str, object] = {}
 
     def is_repeat(self, key: EventKey) -> bool:
         """Raises Refusal for the same key with other content."""
-        clock, known = self._clock, self._table.rows.get(key.name)
-        if known is None:
+        if not self._rows.has(key.name):
             return False
-        if known // _DAYS == key.digest:
+        clock, (digest, day) = self._clock, self._rows.get(key.name)
+        if digest == key.digest:
             return True
-        if known % _DAYS < clock.horizon_on(clock.day(max(key.time, clock.now))):
+        if day < clock.horizon_on(clock.day(max(key.time, clock.now))):
             return False
         raise Refusal("conflict", f"{quoted(key.id)} was used by an event with other content", "id")
 
     def has(self, type: str, account: str, id: str) -> bool:
-        return _name(type, account, id) in self._table.rows
+        return self._rows.has(_name(type, account, id))
 
     def accounts(self) -> set[str]:
-        return {name.split("\t")[1] for name in self._table.rows} - {""}
+        return {name.split("\t")[1] for name, _, _ in self._rows.items()} - {""}
 
     def remember(self, key: EventKey) -> None:
         clock = self._clock
         day = clock.today if key.time < clock.horizon else clock.day(key.time)
         if key.id == OPENING_BALANCE:
             day = _DAYS - 1  # a later balance must never be added to the first
-        self._table.put(key.name, key.digest * _DAYS + day)
+        self._store.check_unlocked()
+        self._rows.put(key.name, key.digest, day)
+        self._changed[key.name] = key.digest * _DAYS + day
 
     def forget_old(self) -> None:
-        rows, horizon_day = self._table.rows, self._clock.horizon_day
-        for name in [name for name, row in rows.items() if row % _DAYS < horizon_day]:
-            self._table.delete(name)
+        for name, _, day in self._rows.items():
+            if day < self._clock.horizon_day:
+                self._rows.delete(name)
+                self._changed[name] = None
+
+    def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
+        for name, raw in rows.items():
+            row = int(bytes(raw))
+            self._rows.put(name, row // _DAYS, row % _DAYS)
+        yield
+
+    def take_changes(self) -> dict[str, object]:
+        changed, self._changed = self._changed, {}
+        return changed
+
+    def sweep(self) -> Iterator[KeyedRow]:
+        for name, digest, day in self._rows.items():
+            yield self.name, name, digest * _DAYS + day
 
 
 class LastChanges:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from processors.market.state import positions
 from processors.market.state.stored_positions import StoredPositions
-from schemas.stored import DELETED, MarketHead, Tables, decode
+from schemas.stored import DELETED, Tables
 
 
 class FollowedState:
@@ -17,10 +17,9 @@ class FollowedState:
         self.positions = StoredPositions()
 
     def follow(self, changes: Tables) -> Iterator[None]:
-        partitions = decode(changes["head"]["market"], MarketHead).partitions
         for name, rows in changes.items():
             if name == positions.TABLE:
-                yield from self.positions.follow(rows, partitions)
+                yield from self.positions.follow(rows)
                 continue
             table = self.tables.setdefault(name, {})
             for key, raw in rows.items():

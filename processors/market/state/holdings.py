@@ -17,6 +17,9 @@ class Holdings:
         """Units by folded underlying. One that was ever pledged stays, with 0."""
         return dict(self._table.rows.get(account, ()))
 
+    def underlyings_of(self, account: str) -> list[str]:
+        return [key for key, _ in self._table.get(account) or ()]
+
     def before(self, account: str, underlying: str) -> int:
         """The units that its latest figure replaced. 0 if that changed nothing."""
         return self._before.rows.get(f"{underlying}\t{account}", 0)

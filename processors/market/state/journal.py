@@ -22,9 +22,9 @@ from schemas.journal import (
     Stated,
     Step,
     Uncover,
-    partition_of,
 )
 from schemas.messages import Obligation
+from schemas.partitions import partition_of
 from schemas.stored import MarketHead, encode
 
 _encode_into: Final = json.Encoder().encode_into
@@ -87,12 +87,10 @@ class Journal:
 
     # For one account's ledger.
 
-    def fill(
-        self, account: str, partition: int, series: int, *, quantity: int, price: int, cash: int
-    ) -> None:
+    def fill(self, account: str, series: int, *, quantity: int, price: int, cash: int) -> None:
         """Only `Positions` calls this, so that the market and the ledger agree on a position."""
         fill = Fill(self._step, account, series=series, quantity=quantity, price=price, cash=cash)
-        self._post(fill, partition)
+        self._post(fill)
 
     def deposit(self, account: str, *, amount: int, reverses: str | None = None) -> None:
         self._post(Deposit(self._step, account, amount, reverses))
@@ -141,11 +139,9 @@ class Journal:
     def oblige(self, obligation: Obligation) -> None:
         self._post(Oblige(self._step, obligation.account, obligation))
 
-    def _post(self, posting: AnyPosting, partition: int = -1) -> None:
+    def _post(self, posting: AnyPosting) -> None:
         self._store.check_unlocked()
-        if partition < 0:
-            partition = partition_of(posting.account, self.partitions)
-        _append(self._postings[partition], posting)
+        _append(self._postings[partition_of(posting.account, self.partitions)], posting)
         self._posted = True
 
     # Steps and batches.

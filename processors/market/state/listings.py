@@ -134,6 +134,7 @@ class Listings:
         series.strike = row.strike
         series.size = row.size or series.product.terms.size
         series.formula = series.product.formula_with(row.factors)
+        series.own_official_margin = row.official_margin
         series.last_settle = (
             row.expired_at or calendar.on_or_after(row.product, row.last_day).last_settle
         )

@@ -3,18 +3,15 @@
 Each `row` is what is stored. The other attributes are worked out again after a restart.
 """
 
-from mypy_extensions import i32, mypyc_attr
-
 from processors.calendar import Session
 from processors.margin import Formula
+from processors.market.state.holders import Holders
 from processors.tape import Tape, Window
 from schemas.journal import SeriesTerms
 from schemas.messages import Source
 from schemas.numbers import round_half_up
 from schemas.stored import Factors, MarkRow, ProductRow, Rank, SeriesRow, UnderlyingRow
 from schemas.terms import Terms
-
-Lots = list[tuple[int, int, int]]  # the time, serial and contracts of each, oldest first
 
 
 class Product:
@@ -24,6 +21,7 @@ class Product:
         self.name = name
         self.row = row
         self.settled_at = row.settled_at
+        self.official_margin = row.official
         self.session: Session | None = None  # today's
         self.settles = (0, 0)  # the settle times of today's or the next session, and the one after
         self.series: dict[int, Series] = {}  # the open ones, kept by `Listings`
@@ -113,6 +111,7 @@ class Series:
         self.strike = 0
         self.size = 0
         self.formula = product.formula
+        self.own_official_margin = row.official_margin
         self.last_settle = 0
         self.near_expiry = False  # its last day, or the business day before
         self.trades_all_session = False  # today has no halt, auction or early close
@@ -124,7 +123,7 @@ class Series:
         self.exchange_mark: MarkRow | None = None
 
         # Written by `Positions`.
-        self.positions: dict[str, NetPosition] = {}
+        self.positions = Holders()
         self.longs = 0
         self.shorts = 0
 
@@ -141,8 +140,7 @@ class Series:
 
     def held_by(self, account: str) -> int:
         """Contracts, negative for short."""
-        position = self.positions.get(account)
-        return 0 if position is None else position.quantity
+        return self.positions.of(account).quantity
 
     def next_settle(self, now: int) -> int:
         first, second = self.product.settles
@@ -168,8 +166,8 @@ class Series:
 
     def official_margin(self) -> tuple[int, int] | None:
         """The exchange's initial and required margin, for this series or for its product."""
-        official = self.product.row.official
-        return self.row.official_margin or ((official, official) if official else None)
+        official = self.product.official_margin
+        return self.own_official_margin or ((official, official) if official else None)
 
     def uses_formula(self) -> bool:
         return self.formula.is_known and self.official_margin() is None
@@ -202,20 +200,3 @@ class Series:
                 price = daily.price
                 settled_at = daily.time if daily.is_settlement else settled_at
         return price, settled_at
-
-
-@mypyc_attr(acyclic=True)
-class NetPosition:
-    """An account's contracts in one series. Written by `Positions`.
-
-    There are millions. It does not point back to its series, and so, compiled, takes 64 bytes.
-    """
-
-    def __init__(self, account: str, partition: i32) -> None:
-        self.account = account
-        self.quantity = 0
-        self.changed_at = 0
-        self.lots: Lots | None = None  # kept where the oldest contracts are assigned first
-        self.partition = partition
-        self.was_set = False  # its last change was a `position` event
-        self.to_save = False

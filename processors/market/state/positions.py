@@ -3,7 +3,6 @@
 The ledgers keep the same positions, with their money. One method changes both.
 """
 
-import sys
 from bisect import insort
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Final
@@ -11,13 +10,13 @@ from typing import Final
 from msgspec import Raw
 
 from processors.market.state.clock import MarketClock
+from processors.market.state.holders import Lots, NetPosition
 from processors.market.state.journal import Journal
 from processors.market.state.listings import Listings
-from processors.market.state.model import Lots, NetPosition, Series
+from processors.market.state.model import Series
 from processors.market.state.stored_positions import StoredPositions
 from processors.table import BaseTable, Store, Table
 from schemas import limits
-from schemas.journal import partition_of
 from schemas.refusal import Refusal
 from schemas.stored import Held, KeyedRow
 
@@ -34,40 +33,29 @@ class Positions(BaseTable):
         self._clock = clock
         self._listings = listings
         self._journal = journal
-        self._changed: list[NetPosition] = []
-        self._changed_in: list[Series] = []  # the series of each of those
-        self._forgotten: list[str] = []
+        self._changed: dict[str, object] = {}
+        self._changed_in: dict[int, Series] = {}
         self._stored = StoredPositions()
-        self._flat: dict[NetPosition, Series] = {}
         self._by_account: dict[str, list[Series]] | None = None  # built for the first statement
         # Each series' known longs, where a position limit can follow them. Only a what-if reads it.
         self._longs: Table[int] = Table(store, "longs", int, for_queries=True)
-
-    def of(self, series: Series, account: str) -> NetPosition:
-        """To `fill`. It is a new, flat one if the account has none."""
-        position = series.positions.get(account)
-        if position is None:
-            account = sys.intern(account)
-            position = NetPosition(account, partition_of(account, self._journal.partitions))
-            series.positions[account] = position
-            if self._by_account is not None:
-                self._by_account.setdefault(account, []).append(series)
-        return position
 
     def series_of(self, account: str) -> list[Series]:
         """Those in which it has a position, or had one since the horizon."""
         if self._by_account is None:
             self._by_account = {}
             for series in self._listings.all():
-                for holder in series.positions:
-                    self._by_account.setdefault(holder, []).append(series)
+                for position in series.positions.all():
+                    self._by_account.setdefault(position.account, []).append(series)
         return sorted(self._by_account.get(account, []), key=_id)
 
     def restore_for_query(self, account: str, held: Mapping[int, int]) -> None:
         """A query loads no positions, but takes one account's from its ledger."""
         for id, quantity in held.items():
             series = self._listings.by_id[id]
-            self._set_quantity(series, self.of(series, account), quantity)
+            position = series.positions.of(account)
+            self._set_quantity(series, position, quantity)
+            self._put(series, position)
         for series in self._listings.all():
             series.longs = self._longs.rows.get(str(series.id), series.longs)
 
@@ -81,15 +69,14 @@ class Positions(BaseTable):
         cash: int,
         time: int,
         undoes: int = 0,
+        is_set: bool = False,
     ) -> None:
         """Change a position here and in its ledger, which carries a future's change at `price`.
 
         `cash` is what the account gets. `undoes` is the time of a cancelled trade, whose own lot
-        then closes first.
+        then closes first. `is_set` is for a `position` event.
         """
-        self._journal.fill(
-            position.account, position.partition, series.id, quantity=change, price=price, cash=cash
-        )
+        self._journal.fill(position.account, series.id, quantity=change, price=price, cash=cash)
         before = position.quantity
         self._set_quantity(series, position, before + change)
         if series.product.keeps_lots and (position.quantity < 0 or series.is_future):
@@ -101,44 +88,41 @@ class Positions(BaseTable):
             position.lots = None
         if time > position.changed_at:
             position.changed_at = time
-        elif position.was_set:
+        elif position.was_set and not is_set:
             position.changed_at += 1  # so that the `position`, sent again, cannot erase this change
-        position.was_set = False
+        position.was_set = is_set
         self._save(series, position)
 
     def _save(self, series: Series, position: NetPosition) -> None:
-        if not position.to_save:
-            position.to_save = True
-            self._changed.append(position)
-            self._changed_in.append(series)
+        self._put(series, position)
+        self._changed[series.key_prefix + position.account] = _row(position)
+        self._changed_in[series.id] = series
 
-    def set(
-        self, series: Series, position: NetPosition, *, change: int, price: int, time: int
-    ) -> None:
-        """For a `position` event, which moves no cash."""
-        position.was_set = False
-        self.fill(series, position, change=change, price=price, cash=0, time=time)
-        position.was_set = True
+    def _put(self, series: Series, position: NetPosition) -> None:
+        if self._by_account is not None and series.positions.find(position.account) is None:
+            self._by_account.setdefault(position.account, []).append(series)
+        series.positions.put(position)
 
     def keep_in_delivery(self, series: Series, account: str, quantity: int) -> None:
         """Set the contracts of an expired series that hold margin, at its final price."""
         change, time = quantity - series.held_by(account), series.row.expired_at
         if change:
-            position, price = self.of(series, account), series.row.daily if series.is_future else 0
+            position = series.positions.of(account)
+            price = series.row.daily if series.is_future else 0
             self.fill(series, position, change=change, price=price, cash=0, time=time)
 
     def keep_known(self, series: Series, account: str) -> None:
         """So that `series_of` has the series, though the account holds none of it now."""
-        position = self.of(series, account)
+        position = series.positions.of(account)
         position.changed_at = max(position.changed_at, series.row.expired_at)
-        self._set_quantity(series, position, position.quantity)
         self._save(series, position)
 
     def restore(self, series: Series, account: str, held: Held) -> None:
         """To what it was at an expiry that is taken back."""
         self.keep_in_delivery(series, account, held.quantity)
-        position = self.of(series, account)
+        position = series.positions.of(account)
         position.lots = list(held.lots) if series.product.keeps_lots and held.lots else None
+        self._put(series, position)
         self.keep_known(series, account)
 
     def note_expiry(self, series: Series) -> None:
@@ -151,8 +135,6 @@ class Positions(BaseTable):
         longs, shorts = max(quantity, 0) - max(before, 0), max(-quantity, 0) - max(-before, 0)
         self._count(series, longs=longs, shorts=shorts)
         position.quantity = quantity
-        if not quantity:
-            self._flat[position] = series
 
     def _count(self, series: Series, *, longs: int, shorts: int) -> None:
         series.longs += longs
@@ -162,24 +144,24 @@ class Positions(BaseTable):
 
     def forget_old(self) -> None:
         """A flat position is kept only to refuse a `position` older than its last change."""
-        for position, series in list(self._flat.items()):
-            if position.quantity:
-                del self._flat[position]
-            elif position.changed_at < self._clock.horizon:
-                self._forget(series, position)
+        for series in self._listings.all():
+            for account in list(series.positions.were_flat):
+                position = series.positions.of(account)
+                if position.quantity:
+                    series.positions.were_flat.remove(account)
+                elif position.changed_at < self._clock.horizon:
+                    self._forget(series, account)
 
     def forget_series(self, series: Series) -> None:
-        for position in list(series.positions.values()):
-            self._forget(series, position)
+        for account in series.positions.accounts():
+            self._forget(series, account)
         self._longs.delete(str(series.id))
 
-    def _forget(self, series: Series, position: NetPosition) -> None:
+    def _forget(self, series: Series, account: str) -> None:
         if self._by_account is not None:
-            self._by_account[position.account].remove(series)
-        del series.positions[position.account]
-        self._flat.pop(position, None)
-        self._forgotten.append(series.key_prefix + position.account)
-        position.to_save = False
+            self._by_account[account].remove(series)
+        series.positions.remove(account)
+        self._changed[series.key_prefix + account] = None
 
     def start_from(self, followed: StoredPositions) -> None:
         """Call before `load`, which then takes only a moment for each series."""
@@ -187,22 +169,15 @@ class Positions(BaseTable):
 
     def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
         stored, self._stored = self._stored, StoredPositions()
-        yield from stored.follow(rows, self._journal.partitions)
+        yield from stored.follow(rows)
         for id, held in stored.by_series.items():
             series = self._listings.by_id[id]
-            series.positions = held.positions
+            series.positions = held.holders
             self._count(series, longs=held.longs, shorts=held.shorts)
-            for position in held.flat:
-                self._flat[position] = series
 
     def take_changes(self) -> dict[str, object]:
-        rows: dict[str, object] = dict.fromkeys(self._forgotten)
-        for place, position in enumerate(self._changed):
-            if position.to_save:
-                position.to_save = False
-                rows[self._changed_in[place].key_prefix + position.account] = _row(position)
-        self.store_longs(set(self._changed_in))
-        self._changed, self._changed_in, self._forgotten = [], [], []
+        self.store_longs(self._changed_in.values())
+        rows, self._changed, self._changed_in = self._changed, {}, {}
         return rows
 
     def store_longs(self, changed: Iterable[Series]) -> None:
@@ -212,10 +187,8 @@ class Positions(BaseTable):
 
     def sweep(self) -> Iterator[KeyedRow]:
         for series in self._listings.all():
-            for account in list(series.positions):
-                position = series.positions.get(account)
-                if position is not None:
-                    yield self.name, series.key_prefix + account, _row(position)
+            for position in series.positions.all():
+                yield self.name, series.key_prefix + position.account, _row(position)
 
 
 def check_value(*, price: int, quantity: int, size: int) -> None:
@@ -233,11 +206,12 @@ def _row(position: NetPosition) -> object:
 
 
 def held_in(series: Series) -> dict[str, Held]:
-    return {
-        account: Held(position.quantity, tuple(lots_of(position, position.quantity)))
-        for account, position in sorted(series.positions.items())
+    held = {
+        position.account: Held(position.quantity, tuple(lots_of(position, position.quantity)))
+        for position in series.positions.all()
         if position.quantity
     }
+    return {account: held[account] for account in sorted(held)}
 
 
 def lots_of(position: NetPosition, quantity: int) -> Lots:

@@ -36,7 +36,7 @@ class Products:
         """Store new values for fields of its row."""
         row = replace(product.row, **fields)
         self._table.put(product.name, row)
-        product.row, product.settled_at = row, row.settled_at
+        product.row, product.settled_at, product.official_margin = row, row.settled_at, row.official
 
     def bring_to_today(self, product: Product) -> bool:
         """Give it today's terms and session. True if the terms are not those that it had."""

@@ -72,6 +72,7 @@ class TradeCorrections:
         for known, right in changes:
             self._post(known._replace(arrival=arrival) if known.arrival == _NEW else known, right)
         self._store_cancels(key, id, cancels, trades)
+        self.sides.check_ids(row)
 
     def on_cancel(self, event: Cancel, origin: Origin) -> None:
         key, id = fold(event.symbol), event.id
