@@ -1,7 +1,8 @@
 """The market role: input topics in; settlements, rates, alerts, rejects and the journal out."""
 
+import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Iterator
 from contextlib import AsyncExitStack
 
 from aiokafka import TopicPartition
@@ -24,7 +25,7 @@ from stream.kafka.watchdog import Watchdog
 from stream.kafka.worker import IDLE_TURN_MS, Worker, offset_key
 from stream.logs import log
 from stream.retry import StartOver
-from stream.tasks import Slices
+from stream.tasks import Slices, cancel
 
 # A transaction ends when the input is drained, or under a backlog at one of these.
 _BATCH_SECONDS = 1.0
@@ -53,6 +54,7 @@ class MarketWorker(Worker):
         super().__init__(context, "market", "market", Standby(context.kafka, state, self.market))
         self._is_new = False
         self._rates_at = 0.0
+        self._committing: asyncio.Task[None] | None = None
 
     async def take_over(self) -> None:
         state = self.standby.log
@@ -162,9 +164,13 @@ class MarketWorker(Worker):
     async def work(self) -> None:
         watchdog = Watchdog(self.context, "market", [self])
         async with watchdog.watching():
-            while not self.stopping:
-                watchdog.check()
-                await self._turn()
+            try:
+                while not self.stopping:
+                    watchdog.check()
+                    await self._turn()
+                await self._end_commit()
+            finally:
+                await cancel("market", [self._committing] if self._committing else [])
 
     def _wait_ms(self) -> int:
         """For input, before there is other work to look at."""
@@ -190,6 +196,7 @@ class MarketWorker(Worker):
             self._stage(with_rates=False, is_last=False)
             if earliest(queues) is None or await self.slices.yield_if_due():
                 await self.fetcher.poll(0 if earliest(queues) else 10)
+        await self._end_commit()
         if taken:
             self._input_at = time.monotonic()
         elif self.fetcher.is_drained():
@@ -237,6 +244,17 @@ class MarketWorker(Worker):
             self._rates_at = time.monotonic()
         self._stage(with_rates, is_last=True, is_behind=is_behind)
         outgoing, self._outgoing = self._outgoing, Outgoing(self.producer)
-        await self.commit(outgoing)
+        clock = self.market.clock
+        self._committing = asyncio.create_task(self._count(self.commit(outgoing), taken, clock))
+        if not is_behind:  # or the next batch is worked through while Kafka takes this one
+            await self._end_commit()
+
+    async def _count(self, commit: Awaitable[None], taken: int, clock: int) -> None:
+        await commit
         self.telemetry.events.inc(taken)
-        self.telemetry.clock.labels(self.name).set(self.market.clock / SECOND)
+        self.telemetry.clock.labels(self.name).set(clock / SECOND)
+
+    async def _end_commit(self) -> None:
+        committing, self._committing = self._committing, None
+        if committing:
+            await committing

@@ -200,7 +200,7 @@ class DeltaWriter:
         self.number = state.number
         self.log_bytes = state.log_bytes
         self.state_bytes = state.state_bytes()
-        self._members: dict[str, list[bytes]] = {}  # of each table's JSON object
+        self._members: dict[str, list[bytes | memoryview]] = {}  # of each table's JSON object
         self._added = 0  # their bytes
         self._rows: Iterator[KeyedRow] | None = None
         self._sweep_start = 0
@@ -215,8 +215,8 @@ class DeltaWriter:
         """Encode rows for the next delta now, while they are in the cache. Later ones win."""
         for table, rows in changes.items():
             if rows:
-                members = encode(rows)[1:-1]
-                self._members.setdefault(table, []).append(members)
+                members = memoryview(encode(rows))[1:-1]
+                self._members.setdefault(table, []).extend([b",", members])
                 self._added += len(members)
 
     def delta(self, changes: Changes) -> bytes:
@@ -230,7 +230,7 @@ class DeltaWriter:
             self._bytes_before_sweep = self.log_bytes
         self._ends = self._rows is not None and self._sweep_on(self._rows)
         tables = {
-            table: msgspec.Raw(b"".join([b"{", b",".join(members), b"}"]))
+            table: msgspec.Raw(b"".join([b"{", *members[1:], b"}"]))
             for table, members in self._members.items()
         }
         self._members, self._added = {}, 0

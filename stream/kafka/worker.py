@@ -8,7 +8,7 @@ it, memory and all, and starts another.
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import AsyncExitStack
 from typing import Any
 
@@ -194,17 +194,31 @@ class Worker(ABC):
         offsets = self.offsets()
         return {} if offsets == self._group_offsets else offsets
 
-    async def commit(self, outgoing: Outgoing, others: Sequence["Worker"] = ()) -> None:
-        """These messages, with its own state and that of the others, in one transaction."""
+    def commit(
+        self, outgoing: Outgoing, others: Sequence["Worker"] = ()
+    ) -> Coroutine[Any, Any, None]:
+        """These messages, with its own state and that of the others, in one transaction.
+
+        The state is taken at once, so the work may go on. The next commit must wait for this one.
+        """
         workers = [self, *others]
-        starts = {worker._state: worker._possible_starts() for worker in workers}
-        lengths = [worker._add_delta(outgoing) for worker in workers]
-        due, began = {}, time.monotonic()
-        if any(worker._group_offsets_due() for worker in workers):
-            due = {p: offset for worker in workers for p, offset in worker.offsets().items()}
+        lengths = {worker: worker._add_delta(outgoing) for worker in workers}
+        is_due = any(worker._group_offsets_due() for worker in workers)
+        due = {worker: worker.offsets() for worker in workers if is_due}
+        return self._send(outgoing, lengths, due)
+
+    async def _send(
+        self,
+        outgoing: Outgoing,
+        lengths: dict["Worker", int],
+        due: dict["Worker", dict[TopicPartition, int]],
+    ) -> None:
+        starts = {worker._state: worker._possible_starts() for worker in lengths}
+        offsets = {p: offset for each in due.values() for p, offset in each.items()}
+        began = time.monotonic()
         try:
             first = await transactions.commit(
-                self.producer, outgoing, self._timeout, due, self._group, starts
+                self.producer, outgoing, self._timeout, offsets, self._group, starts
             )
         except (TimeoutError, KafkaError):
             slow = time.monotonic() - began >= self._timeout
@@ -212,10 +226,10 @@ class Worker(ABC):
                 # One event's messages are one transaction. It must not time out for ever.
                 self.context.timeouts[self._role] = 2 * self._timeout
             raise
-        for worker, length in zip(workers, lengths, strict=True):
+        for worker, length in lengths.items():
             worker._committed_at(first[worker._state], length, began)
-            if due:
-                worker._group_offsets, worker._group_offsets_at = worker.offsets(), time.monotonic()
+        for worker, each in due.items():
+            worker._group_offsets, worker._group_offsets_at = each, time.monotonic()
         for topic, count in outgoing.counts.items():
             self.telemetry.messages.labels(topic).inc(count)
 
