@@ -245,5 +245,5 @@ def warm_up(accounts: list[LedgerAccount]) -> int:
         for position in account.positions:
             total += position.charged
     for account in accounts:
-        total += len(account.name) + account.calls
+        total += len(account.name) + int(account.calls)  # or compiled code adds in 32 bits
     return total
