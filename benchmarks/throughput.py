@@ -140,8 +140,10 @@ async def measure(bench: Bench) -> None:
     print(f"  Quix Streams in {cores} processes: {rival:,.0f} events/s")
     for name, build in {release.RELEASE: release.beside(bench), "today": bench}.items():
         run = await tazmin(build, day)
-        is_equal = release.digest(run.facts) == release.digest(expected)
-        assert run.facts == expected if build is bench else is_equal, f"{name}'s facts differ"
+        if build is bench:
+            assert run.facts == expected, "the facts differ from those of one file"
+        else:
+            assert release.digest(run.facts) == release.digest(expected), f"{name}'s facts differ"
         print(
             f"  tazmin run, {name}: {run.rate:,.0f} events/s, facts equal; "
             f"{run.rate / rival:.2f} x Quix, {run.rate / top:.3f} of the bare read"

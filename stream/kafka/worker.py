@@ -185,14 +185,12 @@ class Worker(ABC):
 
     def owes_commit(self) -> bool:
         """Whether to commit although there is no new input."""
-        return self.state_log.is_sweeping() or bool(self._group_offsets_due())
+        return self.state_log.is_sweeping() or self._group_offsets_due()
 
-    def _group_offsets_due(self) -> dict[TopicPartition, int]:
+    def _group_offsets_due(self) -> bool:
         """The group's offsets are for tools that show lag, and not worth two requests a commit."""
-        if time.monotonic() - self._group_offsets_at < _GROUP_OFFSET_SECONDS:
-            return {}
-        offsets = self.offsets()
-        return {} if offsets == self._group_offsets else offsets
+        is_time = time.monotonic() - self._group_offsets_at >= _GROUP_OFFSET_SECONDS
+        return is_time and self.offsets() != self._group_offsets
 
     def commit(
         self, outgoing: Outgoing, others: Sequence["Worker"] = ()

@@ -6,11 +6,10 @@ import signal
 
 import pytest
 
+from tests.chaos.fleet import WORKERS
 from tests.deploy.books import debts
 from tests.deploy.servers import get, scraped, until_equal
 from tests.rig import is_alive, until
-
-WORKERS = {"market", *(f"ledger-{number}" for number in range(4))}
 
 
 async def working(site, **options):
