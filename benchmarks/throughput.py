@@ -135,9 +135,9 @@ async def measure(bench: Bench) -> None:
     print(f"{EVENTS:,} events, 100,000 accounts, {len(expected):,} facts, {called:,} calls issued")
     top = await ceiling(bench, day.events)
     print(f"  bare read: {top:,.0f} events/s")
-    cores = os.cpu_count() or 1
-    rival = await quix(bench, day.events, cores)
-    print(f"  Quix Streams in {cores} processes: {rival:,.0f} events/s")
+    copies = min(os.cpu_count() or 1, harness.INPUT_PARTITIONS)  # any more would get no input
+    rival = await quix(bench, day.events, copies)
+    print(f"  Quix Streams in {copies} processes: {rival:,.0f} events/s")
     for name, build in {release.RELEASE: release.beside(bench), "today": bench}.items():
         run = await tazmin(build, day)
         if build is bench:
