@@ -3,7 +3,7 @@
 import asyncio
 import random
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +14,8 @@ from aiokafka.conn import AIOKafkaConnection, CloseReason, create_conn
 from aiokafka.consumer import fetcher
 from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
 from aiokafka.producer import sender
+from aiokafka.protocol.produce import ProduceRequest_v3
+from aiokafka.protocol.types import Array, Bytes, Int32, Schema
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords, _MemoryRecordsPy
 
@@ -21,10 +23,12 @@ from stream.kafka.merge import UNREADABLE_HEADER
 from stream.kafka.silence import patience, watch_of
 
 IDLE_FETCH_MS = 1_000
-_PAUSED_FETCH_MS = 20
+_PARTIAL_FETCH_MS = 20
 _FULL_FETCH_BYTES = 500_000
 
 _unpack_strictly = fetcher.PartitionRecords._unpack_records
+_fetch = fetcher.Fetcher._proc_fetch_request
+_find_positions = fetcher.Fetcher._update_fetch_positions
 _bootstrap_once = AIOKafkaClient.bootstrap
 _send_unchecked = AIOKafkaConnection.send
 
@@ -35,10 +39,14 @@ def patch() -> None:
     # has the same offset, timestamp, key, value and headers, but no topic or partition.
     fetcher.PartitionRecords._consumer_record = lambda _self, _partition, record: record
     fetcher.PartitionRecords._unpack_records = _unpack
+    fetcher.PartitionRecords.__iter__ = lambda self: self._records_iterator  # a call less for each
     fetcher.MemoryRecords = _Fetched
+    fetcher.Fetcher._proc_fetch_request = _waking(_fetch)
+    fetcher.Fetcher._update_fetch_positions = _waking(_find_positions)
     aiokafka.client.create_conn = _connect
     AIOKafkaClient.bootstrap = _bootstrap
     AIOKafkaConnection.send = _send
+    ProduceRequest_v3.SCHEMA.encode = _encode_produce  # which later versions share
     sender.BACKOFF_OVERRIDE = 0.004  # seconds, while Kafka finishes a producer's last transaction
 
 
@@ -62,6 +70,53 @@ def has_coordinator(consumer: Any) -> bool:
     return consumer._coordinator.coordinator_id is not None
 
 
+def appender_of(batch: Any) -> Any:
+    """Takes a record's place in the batch, time, key, value and headers. Gives None if it is full.
+
+    It costs a third of the batch's own `append`, but does not count. So call `set_record_count`.
+    """
+    return batch._builder.append
+
+
+def set_record_count(batch: Any, count: int) -> None:
+    batch._relative_offset = count
+
+
+def _encode_produce(fields: Any) -> bytes:
+    """aiokafka's own copies the records six times, once for each level of the request."""
+    return b"".join(_parts(ProduceRequest_v3.SCHEMA, fields))
+
+
+def _parts(kind: Any, value: Any) -> Iterator[bytes]:
+    if isinstance(kind, Schema):
+        for field, item in zip(kind.fields, value, strict=True):
+            yield from _parts(field, item)
+    elif isinstance(kind, Array):
+        yield Int32.encode(len(value))
+        for item in value:
+            yield from _parts(kind.array_of, item)
+    elif kind is Bytes:
+        yield from (Int32.encode(len(value)), value)
+    else:
+        yield kind.encode(value)
+
+
+def _waking(request: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
+    """Has the fetcher look again once this request of its own has ended.
+
+    If something else wakes it at that very moment, it takes the request to be still under way, and
+    sends no other for `consumer_timeout_ms`.
+    """
+
+    async def send(self: Any, *arguments: Any) -> Any:
+        task = asyncio.current_task()
+        assert task is not None
+        task.add_done_callback(lambda _: self._notify(self._wait_consume_future))
+        return await request(self, *arguments)
+
+    return send
+
+
 def pace_fetches(consumer: Any, gather_ms: int = 0) -> None:
     """A fetch from a quiet broker waits long, and returns with the first record.
 
@@ -74,8 +129,11 @@ def pace_fetches(consumer: Any, gather_ms: int = 0) -> None:
     async def fetch(assignment: Any, node: int, request: Any) -> bool:
         if gather_ms and node in busy:
             request._max_wait_ms, request._min_bytes = gather_ms, _FULL_FETCH_BYTES
-        else:  # a partition that is resumed has to wait for the fetch under way
-            request._max_wait_ms = _PAUSED_FETCH_MS if consumer.paused() else IDLE_FETCH_MS
+        else:
+            # A partition that was paused, or had records waiting, is left out until the fetch ends.
+            asked = sum(len(partitions) for _, partitions in request.topics)
+            led = [p for p in assignment.tps if inner._select_read_replica(p) == node]
+            request._max_wait_ms = _PARTIAL_FETCH_MS if asked < len(led) else IDLE_FETCH_MS
         has_records: bool = await fetch_unpaced(assignment, node, request)
         (busy.add if has_records else busy.discard)(node)
         return has_records

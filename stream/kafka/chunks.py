@@ -15,11 +15,11 @@ _LAST = f"v{FORMAT}".encode()
 _MORE = _LAST + b"+"
 
 
-def split(blob: bytes) -> Iterator[tuple[bytes | None, bytes | None]]:
+def split(blob: bytes) -> Iterator[tuple[bytes, memoryview]]:
     """Keys and values."""
     starts = range(0, len(blob), _CHUNK_BYTES)
     for at in starts:
-        yield _LAST if at == starts[-1] else _MORE, blob[at : at + _CHUNK_BYTES]
+        yield _LAST if at == starts[-1] else _MORE, memoryview(blob)[at : at + _CHUNK_BYTES]
 
 
 class Reassembler:

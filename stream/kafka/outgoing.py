@@ -13,8 +13,11 @@ import msgspec
 
 from processors.outbox import Outbox
 from schemas.messages import TOPICS
+from stream.kafka.aiokafka_private import appender_of, set_record_count
 
 Pair = tuple[bytes | None, bytes | None]  # a record's key and value
+Value = bytes | bytearray | memoryview | None
+_NO_HEADERS: Final[list[object]] = []
 _encode_into: Final = msgspec.json.Encoder().encode_into
 
 
@@ -22,19 +25,28 @@ class Batches:
     """One partition's records. Sending whole batches costs a fifth of sending each record."""
 
     def __init__(self, create_batch: Callable[[], Any]) -> None:
-        self.batches: list[Any] = []
+        self._batches: list[Any] = []
         self._create_batch = create_batch
         self._append: Any = None
+        self._count = 0  # of the last batch's records
         self._now_ms: object = time.time_ns() // 1_000_000
 
-    def add(self, key: bytes | None, value: bytes | bytearray | None) -> None:
-        append = self._append
-        if append is None or append(timestamp=self._now_ms, key=key, value=value) is None:
-            self.batches.append(self._create_batch())
-            append = self._append = self.batches[-1].append
-            append(timestamp=self._now_ms, key=key, value=value)  # an empty batch takes any record
+    @property
+    def batches(self) -> list[Any]:
+        if self._batches:
+            set_record_count(self._batches[-1], self._count)
+        return self._batches
 
-    def extend(self, pairs: Iterable[Pair]) -> "Batches":
+    def add(self, key: bytes | None, value: Value) -> None:
+        append, now_ms = self._append, self._now_ms
+        if append is None or append(self._count, now_ms, key, value, _NO_HEADERS) is None:
+            self.batches.append(self._create_batch())
+            append = self._append = appender_of(self._batches[-1])
+            self._count = 0
+            append(0, now_ms, key, value, _NO_HEADERS)  # an empty batch takes any record
+        self._count += 1
+
+    def extend(self, pairs: Iterable[tuple[bytes | None, Value]]) -> "Batches":
         for key, value in pairs:
             self.add(key, value)
         return self

@@ -10,6 +10,8 @@ from aiokafka.errors import KafkaConnectionError
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.produce import ProduceRequest_v7
+from aiokafka.protocol.types import Schema
 
 from stream.kafka import aiokafka_private
 from stream.kafka.aiokafka_private import connections_of
@@ -76,6 +78,56 @@ async def test_a_fetch_waits_long_when_all_is_quiet_and_gathers_after_records(si
         quiet = (aiokafka_private.IDLE_FETCH_MS, False)
         await until(lambda: (30, True) in asked and asked[-1] == quiet)
     assert asked[0] == quiet and asked.count((30, True)) == 1
+
+
+async def test_a_fetch_that_leaves_a_partition_out_is_short(site, monkeypatch):
+    await site.create()
+    both, asked = [TopicPartition(topic, 0) for topic in site.topics.inputs[:2]], []
+    send = AIOKafkaConnection.send
+
+    def noted(connection, request, *rest, **options):
+        if isinstance(request, FetchRequest):
+            asked.append((len(request.topics), request._max_wait_ms))
+        return send(connection, request, *rest, **options)
+
+    monkeypatch.setattr(AIOKafkaConnection, "send", noted)
+    await site.send([b"never taken"])
+    async with site.kafka.consumer() as consumer:
+        aiokafka_private.pace_fetches(consumer)
+        consumer.assign(both)
+        for partition in both:
+            consumer.seek(partition, 0)
+        await until(lambda: len(asked) > 1)
+    assert asked[0] == (2, aiokafka_private.IDLE_FETCH_MS)
+    assert asked[1] == (1, aiokafka_private._PARTIAL_FETCH_MS)
+
+
+async def test_fetches_go_on_when_the_fetcher_is_woken_just_as_one_ends(site):
+    await site.create()
+    partition, fetches = TopicPartition(site.topics.backoffice, 0), []
+    async with site.kafka.consumer(consumer_timeout_ms=600_000) as consumer:
+        inner = consumer._fetcher
+        fetch = inner._proc_fetch_request
+
+        async def fetch_and_wake(*arguments):
+            fetches.append(await fetch(*arguments))
+            inner._notify(inner._wait_consume_future)  # as the taking of records does
+            await asyncio.sleep(0)
+            return fetches[-1]
+
+        inner._proc_fetch_request = fetch_and_wake
+        consumer.assign([partition])
+        consumer.seek(partition, 0)
+        await until(lambda: len(fetches) >= 3, 20)
+
+
+def test_a_request_to_produce_is_encoded_as_aiokafka_would():
+    topics = [("one", [(0, bytearray(b"records")), (3, b"")]), ("دو", [])]
+    for id in (None, "tazmin"):
+        fields = [id, -1, 30_000, topics]
+        ours = ProduceRequest_v7(*fields).encode()
+        assert ours == Schema.encode(ProduceRequest_v7.SCHEMA, fields)
+    assert ProduceRequest_v7.SCHEMA.encode is aiokafka_private._encode_produce
 
 
 async def test_a_member_beats_as_it_was_told_in_the_last_rebalance(site, monkeypatch):
