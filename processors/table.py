@@ -33,6 +33,10 @@ class BaseTable(ABC):
     def sweep(self) -> Iterator[KeyedRow]:
         """Every row as it is when its turn comes. The table may change in between."""
 
+    def least_bytes(self) -> int:
+        """What its rows take at least, when stored. Only the tables that grow large need say."""
+        return 0
+
 
 class Table(BaseTable, Generic[T]):
     """`rows` is read-only and each row is immutable, so every change passes through `put`.
@@ -114,6 +118,9 @@ class Store:
     def check_unlocked(self) -> None:
         if self.is_locked:
             raise RuntimeError("a rule changed the state before it called `clock.accept`")
+
+    def least_bytes(self) -> int:
+        return sum([table.least_bytes() for table in self.tables])
 
     def query_tables(self) -> tuple[str, ...]:
         return ("head", *[table.name for table in self.tables if table.for_queries])

@@ -282,6 +282,10 @@ class Market:
         """Every row but the head, each as it is when its turn comes."""
         return self.state.store.sweep()
 
+    def least_bytes(self) -> int:
+        """What a sweep would write at least."""
+        return self.state.store.least_bytes()
+
     def load(self, tables: Tables, positions: StoredPositions | None = None) -> Iterator[None]:
         """Take the stored state, with its own rulebook. Run this to its end."""
         if "head" not in tables:

@@ -33,7 +33,7 @@ _BATCH_RECORDS = 25_000
 _GATHER_MS = 25  # a steady stream of events makes one transaction in this time, and not one each
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _TAKEOVER_SLICE_SECONDS = 0.25  # long, since every call waits for the market
-_SLICE = 400  # records
+_SLICE = 1_000  # records
 
 
 def _wall() -> int:
@@ -160,6 +160,9 @@ class MarketWorker(Worker):
 
     def sweep(self) -> Iterator[KeyedRow]:
         return self.market.sweep()
+
+    def least_bytes(self) -> int:
+        return self.market.least_bytes()
 
     async def work(self) -> None:
         watchdog = Watchdog(self.context, "market", [self])

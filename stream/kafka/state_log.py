@@ -193,12 +193,19 @@ def _encode(number: int, begins: bool, ends: bool, progress: Progress, changes: 
 class DeltaWriter:
     """Writes the deltas, and decides when to sweep."""
 
-    def __init__(self, state: StoredState, sweep: Callable[[], Iterator[KeyedRow]]) -> None:
+    def __init__(
+        self,
+        state: StoredState,
+        sweep: Callable[[], Iterator[KeyedRow]],
+        least_bytes: Callable[[], int] = lambda: 0,
+    ) -> None:
+        """A sweep measures the state, and `least_bytes` tells if it has grown since."""
         self.progress = state.progress
         self.floor = state.floor  # all before this offset can be deleted
         self._sweep = sweep
         self.number = state.number
         self.log_bytes = state.log_bytes
+        self._least_bytes = least_bytes
         self.state_bytes = state.state_bytes()
         self._members: dict[str, list[bytes | memoryview]] = {}  # of each table's JSON object
         self._added = 0  # their bytes
@@ -223,20 +230,29 @@ class DeltaWriter:
         """These rows and those added before. Call `committed` before the next one."""
         self.add(changes)
         self.number += 1
-        is_long = self.log_bytes > max(_SMALLEST_LOG, _GROWTH * self.state_bytes)
-        self._begins = self._rows is None and (is_long or self.number == 1)
+        self._begins = self._rows is None and (self.number == 1 or self._is_long())
         if self._begins:
             self._rows, self._sweep_bytes = self._sweep(), 0
             self._bytes_before_sweep = self.log_bytes
         self._ends = self._rows is not None and self._sweep_on(self._rows)
-        tables = {
-            table: msgspec.Raw(b"".join([b"{", *members[1:], b"}"]))
-            for table, members in self._members.items()
-        }
+        blob = self._joined()
         self._members, self._added = {}, 0
-        blob = _encode(self.number, self._begins, self._ends, self.progress, tables)
         self.log_bytes += len(blob) + _TRANSACTION_BYTES
         return blob
+
+    def _is_long(self) -> bool:
+        if self.log_bytes <= max(_SMALLEST_LOG, _GROWTH * self.state_bytes):
+            return False
+        self.state_bytes = max(self.state_bytes, self._least_bytes())
+        return self.log_bytes > _GROWTH * self.state_bytes
+
+    def _joined(self) -> bytes:
+        """The delta's JSON, whose last field is `tables`. Its rows are copied only once."""
+        empty = _encode(self.number, self._begins, self._ends, self.progress, {})
+        parts: list[bytes | memoryview] = [empty.removesuffix(b"}}")]
+        for place, (table, members) in enumerate(self._members.items()):
+            parts += [b"," if place else b"", encode(table), b":{", *members[1:], b"}"]
+        return b"".join([*parts, b"}}"])
 
     def _sweep_on(self, rows: Iterator[KeyedRow]) -> bool:
         """Add about as much as has changed, so that the sweep keeps up. True at its end."""

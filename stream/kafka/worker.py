@@ -89,6 +89,10 @@ class Worker(ABC):
     @abstractmethod
     def check_topics(self, counts: dict[str, int], ids: dict[str, str]) -> None: ...
 
+    def least_bytes(self) -> int:
+        """What a sweep would write at least, if it can tell."""
+        return 0
+
     def trimmable(self) -> dict[TopicPartition, int]:
         return {self._state: self.state_log.floor}
 
@@ -102,7 +106,7 @@ class Worker(ABC):
                     began, self.is_at_work = time.monotonic(), True
                     await self._fence(clients)
                 await self.take_over()
-                self.state_log = DeltaWriter(self.standby.log, self.sweep)
+                self.state_log = DeltaWriter(self.standby.log, self.sweep, self.least_bytes)
                 self.check_topics(self.counts, self.topic_ids)
                 await self.open(clients)
                 self._report_start(self._load_seconds + time.monotonic() - began)

@@ -30,6 +30,8 @@ class DayLog(Generic[T]):
         self._decode_page = decode_page
         self._keys_of = keys_of
         self._encoded: dict[int, Raw | bytes] = {}  # bytes if compressed
+        self._sizes: dict[int, int] = {}  # of each page, when it was last encoded
+        self.size = 0  # their sum
         self._changed: set[int] = set()  # pages, since they were last saved
         self._open: dict[int, list[T]] = {}
         self._count = -1  # not known until the last page has been read
@@ -92,7 +94,7 @@ class DayLog(Generic[T]):
             return Raw(zlib.decompress(encoded))
         if encoded is _OUTDATED:
             roomy = memoryview(encode(self._open[page]))
-            encoded = self._encoded[page] = Raw(roomy).copy()  # without the encoder's spare room
+            return self.keep_page(page, Raw(roomy))
         return encoded
 
     def compress(self, page: int) -> None:
@@ -100,8 +102,12 @@ class DayLog(Generic[T]):
         if page < self.pages() - 1 and not isinstance(self._encoded[page], bytes):
             self._encoded[page] = zlib.compress(self.page(page), level=1)
 
-    def load_page(self, page: int, raw: Raw) -> None:
-        self._encoded[page] = raw.copy()
+    def keep_page(self, page: int, raw: Raw) -> Raw:
+        """Keeps and returns a copy, which holds on to none of the memory around `raw`."""
+        copy = self._encoded[page] = raw.copy()
+        self.size += len(copy) - self._sizes.get(page, 0)
+        self._sizes[page] = len(copy)
+        return copy
 
     def take_changed_pages(self) -> set[int]:
         changed, self._changed = self._changed, set()
@@ -181,7 +187,7 @@ class DayLogs(BaseTable, Generic[T]):
     def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
         for key, raw in rows.items():
             day, page = key.split(":")
-            self._day(int(day)).load_page(int(page), raw)
+            self._day(int(day)).keep_page(int(page), raw)
         yield
 
     def take_changes(self) -> dict[str, object]:
@@ -197,6 +203,9 @@ class DayLogs(BaseTable, Generic[T]):
             for page in range(log.pages()):
                 if self.by_day.get(day) is log:
                     yield self.name, f"{day}:{page}", self._to_store(log, page)
+
+    def least_bytes(self) -> int:
+        return sum([log.size for log in self.by_day.values()])
 
     def _to_store(self, log: DayLog[T], page: int) -> Raw:
         raw = log.page(page)

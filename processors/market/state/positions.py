@@ -21,6 +21,7 @@ from schemas.refusal import Refusal
 from schemas.stored import Held, KeyedRow
 
 TABLE: Final = "stakes"  # its name in format v1
+_SHORTEST_ROW: Final = len('"1:1":[0,1700000000000000,true,null],')
 
 
 class Positions(BaseTable):
@@ -184,6 +185,9 @@ class Positions(BaseTable):
         for series in changed:
             if series.product.lowest_limit and series.id in self._listings.by_id:
                 self._longs.put(str(series.id), series.longs)
+
+    def least_bytes(self) -> int:
+        return _SHORTEST_ROW * sum([series.positions.count() for series in self._listings.all()])
 
     def sweep(self) -> Iterator[KeyedRow]:
         for series in self._listings.all():

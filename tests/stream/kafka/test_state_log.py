@@ -57,6 +57,20 @@ def test_the_log_stays_bounded_and_whole_through_sweeps_and_restarts():
     assert max(sizes) < 8 * len(msgspec.json.encode(log.state)) < 1500 * 200 * 200 / 5
 
 
+def test_a_state_that_only_grows_is_not_swept_if_it_can_tell_its_size():
+    def floors(tells_size):
+        log, seen = Log(), set()
+        log.state_log = DeltaWriter(
+            StoredState("state"), log.sweep, lambda: 10_000 * len(log.state) * tells_size
+        )
+        for key in range(1_000):
+            log.commit({str(key): "x" * 10_000})
+            seen.add(log.state_log.floor)
+        return seen
+
+    assert floors(tells_size=True) == {0} != floors(tells_size=False)
+
+
 def test_a_delta_of_many_megabytes_goes_in_records_under_one():
     log = Log()
     log.commit({})
