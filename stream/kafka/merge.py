@@ -11,10 +11,11 @@ from stream.bugs import report_bug
 REDRIVE_HEADER: Final = "tazmin-redrive"
 UNREADABLE_HEADER: Final = chr(0xDCFF)  # stands for a name that is not UTF-8, and is none itself
 _BROKERS_TIME: Final = 1  # the type of timestamp that Kafka calls LogAppendTime
+_PARSED_AHEAD: Final = 100  # records; one job done many times over is quicker than two by turns
 
 
 class InputQueue:
-    """One input partition: the records fetched and not yet taken, with the first of them parsed."""
+    """One input partition: the records fetched and not yet taken, with the first few parsed."""
 
     def __init__(self, topic: str, partition: int, default_type: str | None, offset: int) -> None:
         self.topic = topic
@@ -27,7 +28,8 @@ class InputQueue:
         self.waiting_bytes = 0
         self.poison_offsets: set[int] = set()  # offsets that made the market fail
         self._default_type = default_type
-        self._waiting: list[Any] = []  # fetched with the head, last first
+        self._parsed: list[Record] = []  # after the head, last first
+        self._waiting: list[Any] = []  # the rest of what was fetched with the head, last first
         self._later: list[tuple[int, list[Any]]] = []
 
     def offset(self) -> int:
@@ -43,13 +45,17 @@ class InputQueue:
             self.advance(now)
 
     def advance(self, now: int) -> None:
-        """Parse the next record. A refused one has time 0, so it cannot block its partition."""
-        if not self._waiting:
-            if not self._later:
-                self.head = None
-                return
-            self.head_fetch, self._waiting = self._later.pop(0)
-        fetched = self._waiting.pop()
+        """Make the next record the head."""
+        if not self._parsed:
+            if not self._waiting and self._later:
+                self.head_fetch, self._waiting = self._later.pop(0)
+            for _ in range(min(len(self._waiting), _PARSED_AHEAD)):
+                self._parsed.append(self._parse(self._waiting.pop(), now))
+            self._parsed.reverse()
+        self.head = self._parsed.pop() if self._parsed else None
+
+    def _parse(self, fetched: Any, now: int) -> Record:
+        """A refused record has time 0, so it cannot block its partition."""
         raw: bytes | None = fetched.value
         self.waiting_bytes -= _size(raw)
         record = Record(raw, self.topic, self.partition, fetched.offset)
@@ -63,13 +69,11 @@ class InputQueue:
                 record.redrives = value[:300].decode(errors="replace")
             elif name == UNREADABLE_HEADER:
                 record.refusal = Refusal("invalid_header", "a Kafka header's name is not UTF-8")
-        self.head = record
         if record.refusal is not None:
-            return
+            return record
         if record.position not in self.poison_offsets:
             try:
-                record.parse(self._default_type, now)
-                return
+                return record.parse(self._default_type, now)
             except Exception as error:
                 report_bug(
                     "market",
@@ -80,6 +84,7 @@ class InputQueue:
                     offset=record.position,
                 )
         record.refusal = Refusal("internal_error", "the record set off a bug; see the log")
+        return record
 
 
 def _size(raw: bytes | None) -> int:

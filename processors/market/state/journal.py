@@ -29,6 +29,10 @@ from schemas.stored import MarketHead, encode
 
 _encode_into: Final = json.Encoder().encode_into
 _COMMA: Final = ord(",")
+_END: Final = ord("]")
+# A `Fill` and a plain `Step` are nearly all entries. They are written from tuples of their fields,
+# which are much quicker to make.
+_FILL: Final = Fill.__struct_config__.tag
 
 
 def _append(items: bytearray, entry: object) -> None:
@@ -38,7 +42,10 @@ def _append(items: bytearray, entry: object) -> None:
 
 
 def _as_list(items: bytearray) -> Any:
-    return Raw(b"[" + items[1:] + b"]")
+    """Takes `items` over."""
+    items[:1] = b"["  # in place of the first comma
+    items.append(_END)
+    return Raw(items)
 
 
 class Journal:
@@ -89,8 +96,7 @@ class Journal:
 
     def fill(self, account: str, series: int, *, quantity: int, price: int, cash: int) -> None:
         """Only `Positions` calls this, so that the market and the ledger agree on a position."""
-        fill = Fill(self._step, account, series=series, quantity=quantity, price=price, cash=cash)
-        self._post(fill)
+        self._post_to(account, (_FILL, self._step, account, series, quantity, price, cash))
 
     def deposit(self, account: str, *, amount: int, reverses: str | None = None) -> None:
         self._post(Deposit(self._step, account, amount, reverses))
@@ -140,8 +146,11 @@ class Journal:
         self._post(Oblige(self._step, obligation.account, obligation))
 
     def _post(self, posting: AnyPosting) -> None:
+        self._post_to(posting.account, posting)
+
+    def _post_to(self, account: str, posting: object) -> None:
         self._store.check_unlocked()
-        _append(self._postings[partition_of(posting.account, self.partitions)], posting)
+        _append(self._postings[partition_of(account, self.partitions)], posting)
         self._posted = True
 
     # Steps and batches.
@@ -162,12 +171,13 @@ class Journal:
 
     def end_step(self, time: int, cause: str, id: str | None, subject: str | None) -> None:
         self.in_snapshot = False
+        step: object
         if self._changes or self._settled or self._prices is not None:
             changes, settled = self._changes or None, self._settled or None
             step = Step(time, cause, id, subject, self._quotes, changes, settled, self._prices)
             self._changes, self._settled, self._prices = [], [], None
         elif self._posted or self._quotes:
-            step = Step(time, cause, id, subject, self._quotes)
+            step = time, cause, id, subject, self._quotes
         else:
             return
         _append(self._steps, step)

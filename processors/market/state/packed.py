@@ -108,6 +108,9 @@ class PackedMap:
         self.count = 0
         self._by_length: dict[int, _Slots] = {}
         self._latest: _Slots | None = None  # most keys have the length of the one before
+        # The key that `get` has just found there, since a `put` of it nearly always follows.
+        self._found: str | None = None
+        self._found_at: i64 = 0
 
     def has(self, key: str) -> bool:
         encoded = key.encode()
@@ -118,9 +121,16 @@ class PackedMap:
         """Zeros if it is not there."""
         encoded = key.encode()
         slots = self._slots(len(encoded))
-        return (0, 0) if slots is None else slots.pair(slots.seek(encoded))
+        if slots is None:
+            return 0, 0
+        at = slots.seek(encoded)
+        self._found, self._found_at = key if slots.is_used(at) else None, at
+        return slots.pair(at)
 
     def put(self, key: str, first: int, second: int) -> None:
+        if key is self._found and self._latest is not None:
+            self._latest.set_pair(self._found_at, first, second)
+            return
         encoded = key.encode()
         slots = self._slots(len(encoded))
         if slots is None or not slots.room:
@@ -150,6 +160,7 @@ class PackedMap:
                         yield key, first, second
 
     def _slots(self, length: i64) -> _Slots | None:
+        self._found = None
         if self._latest is None or self._latest.key_bytes != length:
             self._latest = self._by_length.get(length)
         return self._latest
