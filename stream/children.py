@@ -48,7 +48,7 @@ class _Report(Struct, omit_defaults=True):
 class Child:
     """Make it before any event loop, thread or connection, since it is a copy of this process."""
 
-    def __init__(self, role: Component, work: Work, telemetry: Telemetry) -> None:
+    def __init__(self, role: Component, work: Work, telemetry: Telemetry, niceness: int) -> None:
         self.role = role
         self.is_clean = True
         self._telemetry = telemetry
@@ -61,6 +61,7 @@ class Child:
         _parents_sockets.append(self._socket)
         self.pid = os.fork()
         if not self.pid:
+            os.nice(niceness)
             _be_child(theirs, work, telemetry)
         theirs.close()
 

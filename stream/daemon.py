@@ -15,6 +15,7 @@ from stream.kafka.clients import Kafka
 from stream.kafka.context import DaemonContext
 from stream.kafka.ledger_loop import LedgerLoop
 from stream.kafka.market_worker import MarketWorker
+from stream.kafka.memory import tune_for_batches
 from stream.kafka.supervisor import Supervisor
 from stream.kafka.topic_checks import TopicCheck
 from stream.kafka.topics import Topics, create_missing
@@ -28,7 +29,8 @@ from stream.telemetry import Telemetry
 
 _STOP_SECONDS = 20
 _CHECK_SECONDS = 60
-_GATEWAY_NICENESS = 10  # so that on a busy machine the calls come first
+# On a busy machine the market comes first, since it sets the pace, and the gateway last.
+_NICENESS = {"market": 0, "ledger": 5, "gateway": 15}
 
 
 def run_daemon(config: Config) -> bool:
@@ -37,14 +39,16 @@ def run_daemon(config: Config) -> bool:
     context = DaemonContext(
         Kafka(settings), Topics(settings), config.rulebook, Telemetry(), config.has_file
     )
-    gc.set_threshold(100_000, 20, 50)  # a batch makes many objects and no cycles
+    tune_for_batches()
     gc.freeze()  # so that the children go on sharing what is in memory now
     children: list[Child] = []
     try:
         if settings.role == "all":
             for role, work in _ROLES.items():
-                children.append(Child(role, partial(work, context), context.telemetry))
-            os.nice(_GATEWAY_NICENESS)
+                children.append(
+                    Child(role, partial(work, context), context.telemetry, _NICENESS[role])
+                )
+            os.nice(_NICENESS["gateway"])
         return run(_run(context, children))
     finally:
         for child in children:

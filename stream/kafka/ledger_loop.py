@@ -17,7 +17,7 @@ from stream.retry import StartOver, is_passing
 # sooner. Meanwhile the market commits short ones, so that the two work side by side.
 _BATCH_SECONDS = 5.0
 # On a large book few accounts come up twice, so waiting would save little and take much memory.
-_LARGE_BOOK, _BATCH_ACCOUNTS = 200_000, 50_000  # over all partitions
+_LARGE_BOOK, _BATCH_ACCOUNTS = 200_000, 30_000  # over all partitions
 # A fact is committed at once. Margins alone wait this long after the last such commit, because a
 # broker that is busy with small transactions makes the calls late.
 _PACE_SECONDS = 0.1

@@ -1,13 +1,26 @@
-"""Keeps the garbage collector away from the state, which is millions of objects that live on."""
+"""Keeps the garbage collector and the allocator from undoing work that is needed again."""
 
+import ctypes
 import gc
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_for_batches() -> None:
+    """A batch makes many objects and no cycles, and needs buffers as large as the last one's."""
+    gc.set_threshold(100_000, 20, 50)
+    if platform.libc_ver()[0] == "glibc":  # which would give those back to the system each time
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
+        libc.mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
 
 
 @contextmanager
 def building_state() -> Iterator[None]:
-    """Nothing is collected meanwhile, and later collections pass by all that was built."""
+    """It is millions of objects that live on, so no collection looks at them, now or later."""
     gc.disable()
     try:
         yield
