@@ -20,7 +20,8 @@ from stream.kafka.outgoing import Batches, Pair
 from stream.kafka.topics import DEFAULT_PARTITIONS
 from tests.rig import Daemon, Site, until
 
-INPUT_PARTITIONS = 2
+CORES = os.cpu_count() or 1
+INPUT_PARTITIONS = max(CORES, 2)  # so that each of Quix's processes has input
 Shares = dict[tuple[str, int], list[Pair]]
 
 

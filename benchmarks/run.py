@@ -1,7 +1,6 @@
 """The benchmarks, on a broker of their own: `make bench`, or `make bench ONLY="latency shock"`."""
 
 import asyncio
-import os
 import platform
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 
 from benchmarks import console, failover, feed, growth, latency, recovery, throughput
-from benchmarks.harness import Bench, stolen_seconds
+from benchmarks.harness import CORES, Bench, stolen_seconds
 from processors import tape
 from tests.rig import Broker
 
@@ -38,8 +37,7 @@ def main() -> None:
     if unknown := set(chosen) - set(BENCHMARKS):
         sys.exit(f"No benchmark is named {min(unknown)}. There are: {', '.join(BENCHMARKS)}")
     build = "pure Python" if tape.__file__.endswith(".py") else "compiled"
-    cores = os.cpu_count() or 1
-    print(f"Python {platform.python_version()}, {build}, {cores} cores. Simulated data.")
+    print(f"Python {platform.python_version()}, {build}, {CORES} cores. Simulated data.")
     with tempfile.TemporaryDirectory(prefix="tazmin-bench-") as directory:
         broker = Broker(f"{directory}/kafka")
         try:
@@ -48,7 +46,7 @@ def main() -> None:
                 print(f"\n{name}", flush=True)
                 stolen, began = stolen_seconds(), time.monotonic()
                 asyncio.run(BENCHMARKS[name](bench))
-                share = (stolen_seconds() - stolen) / (time.monotonic() - began) / cores
+                share = (stolen_seconds() - stolen) / (time.monotonic() - began) / CORES
                 print(f"  (the host took {share:.0%} of the cores' time meanwhile)")
         finally:
             broker.remove()

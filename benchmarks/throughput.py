@@ -1,16 +1,17 @@
 """Events a second from Kafka to committed Kafka output, beside a bare read and Quix Streams."""
 
 import asyncio
-import os
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 
 from aiokafka.admin import NewTopic
 from msgspec.json import encode
 
 from benchmarks import harness, release
-from benchmarks.harness import Bench, cpu_seconds, gated, job, line_from, share_out
+from benchmarks.harness import CORES, Bench, cpu_seconds, gated, job, line_from, share_out
 from benchmarks.workload import Event, Workload
 from processors.engine import Engine
 from schemas.messages import Fact
@@ -82,7 +83,7 @@ async def ceiling(bench: Bench, events: list[Event]) -> float:
             return EVENTS / (time.monotonic() - began)
 
 
-async def quix(bench: Bench, events: list[Event], copies: int) -> float:
+async def quix(bench: Bench, events: list[Event]) -> float:
     async with bench.site() as site:
         output, inputs = f"{site.prefix}.means", [site.topics.trades, site.topics.prices]
         async with site.kafka.admin() as admin:
@@ -90,19 +91,16 @@ async def quix(bench: Bench, events: list[Event], copies: int) -> float:
         shares = share_out(site, events)
         for pairs in shares.values():
             pairs[-1] = pairs[-1][0], b'{"last":1,' + (pairs[-1][1] or b"")[1:]
-        with job(
-            "quix_mean.py", bench.address, bench.directory, output, *inputs, copies=copies
-        ) as jobs:
-            await until(lambda: _has_members(site, output, copies), 120, "Quix to join its group")
+        (ends := Path(bench.directory, output)).touch()
+        with job("quix_mean.py", bench.address, ends, output, *inputs, copies=CORES):
+            await until(lambda: _has_members(site, output, CORES), 120, "Quix to join its group")
             await asyncio.sleep(3)
             async with gated(site, shares):
                 began = time.monotonic()
-            ends = [
-                float(await line_from(one)) for one in jobs for _ in range(len(shares) // copies)
-            ]
+            await until(lambda: ends.read_text().count("\n") == len(shares), 600, "Quix to end")
             await until(lambda: _has_committed(site, output), 120, "Quix to commit")
         assert len(await site.records([output])) == EVENTS
-    return EVENTS / (max(ends) - began)
+    return EVENTS / (max(map(float, ends.read_text().split())) - began)
 
 
 async def _has_members(site: Site, name: str, count: int) -> bool:
@@ -135,9 +133,8 @@ async def measure(bench: Bench) -> None:
     print(f"{EVENTS:,} events, 100,000 accounts, {len(expected):,} facts, {called:,} calls issued")
     top = await ceiling(bench, day.events)
     print(f"  bare read: {top:,.0f} events/s")
-    copies = min(os.cpu_count() or 1, harness.INPUT_PARTITIONS)  # any more would get no input
-    rival = await quix(bench, day.events, copies)
-    print(f"  Quix Streams in {copies} processes: {rival:,.0f} events/s")
+    rival = await quix(bench, day.events)
+    print(f"  Quix Streams in {CORES} processes: {rival:,.0f} events/s")
     for name, build in {release.RELEASE: release.beside(bench), "today": bench}.items():
         run = await tazmin(build, day)
         if build is bench:
@@ -158,7 +155,13 @@ async def measure_accounts(bench: Bench) -> None:
         assert run.facts == day.expected_facts(), "the facts differ from those of one file"
         print(f"  {accounts:,} accounts: {run.rate:,.0f} events/s, facts equal; {describe(run)}")
     small, large = runs
-    ratio = sum(large.cpu.values()) / sum(small.cpu.values())
-    memory = large.memory["market"] + large.memory["ledger"]
-    print(f"  ten times the accounts: {ratio:.2f} x the CPU an event, ", end="")
-    print(f"{small.rate / large.rate:.2f} x the time, {memory / 1e9:.2f} GB in market and ledger")
+    ratio = _of_engine(large.cpu) / _of_engine(small.cpu)
+    print(
+        f"  ten times the accounts, in market and ledger: {ratio:.2f} x the CPU an event, and "
+        f"{_of_engine(large.memory) / 1e9:.2f} GB; with the gateway, "
+        f"{sum(large.cpu.values()) / sum(small.cpu.values()):.2f} x the CPU"
+    )
+
+
+def _of_engine(by_role: Mapping[str, float]) -> float:
+    return by_role["market"] + by_role["ledger"]

@@ -7,7 +7,7 @@ from typing import Any
 
 from processors.calendar import Calendar
 from processors.margin import Formula
-from schemas.journal import partition_of
+from schemas.partitions import partition_of
 from schemas.rulebook import load_rulebook
 from schemas.times import MINUTE, SECOND, Stamp, at, parse_day
 

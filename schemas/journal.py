@@ -12,7 +12,6 @@ from msgspec import Raw, Struct
 
 from schemas.events import AccountKind
 from schemas.messages import Obligation
-from schemas.partitions import partition_of as partition_of
 from schemas.terms import Offset
 
 # Causes of the steps that the schedule makes. Call deadlines at the same instant come after them.

@@ -10,9 +10,10 @@ from processors.market.state.model import Series, Underlying
 from processors.queries.repricing import Move, Repricing
 from processors.queries.snapshot import Work
 from schemas import limits
-from schemas.journal import Batch, decode_batch, partition_of
+from schemas.journal import Batch, decode_batch
 from schemas.messages import Alert, Reject
 from schemas.numbers import round_half_up
+from schemas.partitions import partition_of
 from schemas.queries import (
     Assumption,
     MarkEvent,

@@ -8,7 +8,8 @@ from aiokafka.errors import GroupIdNotFound, for_code
 from msgspec.structs import replace
 
 from processors.ledger.ledger import Ledger
-from schemas.journal import decode_batch, partition_of
+from schemas.journal import decode_batch
+from schemas.partitions import partition_of
 from schemas.refusal import SetupError
 from schemas.stored import Changes, LedgerHead, MarketHead, decode
 from stream.kafka import chunks

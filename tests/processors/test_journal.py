@@ -3,7 +3,8 @@ import pytest
 from processors.ledger.ledger import BatchReader
 from processors.market.state.journal import Journal
 from processors.table import Store
-from schemas.journal import Deposit, decode_batch, decode_steps, partition_of
+from schemas.journal import Deposit, decode_batch, decode_steps
+from schemas.partitions import partition_of
 from schemas.stored import MarketHead
 
 

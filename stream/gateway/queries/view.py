@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from processors.queries.snapshot import Rows, Snapshot
-from schemas.journal import partition_of
+from schemas.partitions import partition_of
 from schemas.stored import LedgerHead, MarketHead, decode
 from stream.gateway.errors import RequestError, not_ready
 from stream.gateway.queries.replicas import LedgerReplica, MarketReplica, Replica

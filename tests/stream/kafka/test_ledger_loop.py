@@ -2,7 +2,7 @@
 
 from aiokafka import TopicPartition
 
-from schemas.journal import partition_of
+from schemas.partitions import partition_of
 from stream.kafka import chunks
 from stream.kafka.outgoing import Outgoing
 from stream.kafka.state_log import restore, snapshot
