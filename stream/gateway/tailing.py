@@ -15,7 +15,7 @@ from stream.retry import GATEWAY, Retry
 
 BATCH = 2_000  # records between turns of the event loop: about 10 ms of work
 CHECK_SECONDS = 2
-GATHER_MS = 150  # one fetch brings all the commits of this time
+GATHER_MS = 250  # one fetch brings all the commits of this time
 
 
 class Published(Protocol):

@@ -20,7 +20,7 @@ _BATCH_SECONDS = 5.0
 _LARGE_BOOK, _BATCH_ACCOUNTS = 200_000, 30_000  # over all partitions
 # A fact is committed at once. Margins alone wait this long after the last such commit, because a
 # broker that is busy with small transactions makes the calls late.
-_PACE_SECONDS = 0.1
+_PACE_SECONDS = 0.2
 # Past a small book they also give way on a busy machine: the wait is this many times the commit.
 _PACE_SHARE, _SLOWEST_PACE = 4, 0.5
 _MOST_WAITING = 100  # fetched records of a partition that is ahead of another
