@@ -1,15 +1,16 @@
 """The ceiling: aiokafka and `orjson.loads`, and nothing else. Arguments: broker, count, topics."""
 
-import gc
 import sys
 
 import orjson
 import uvloop
 from aiokafka import AIOKafkaConsumer
 
+from stream.kafka.memory import tune_for_batches
+
 
 async def main(address: str, count: int, topics: list[str]) -> None:
-    gc.set_threshold(100_000, 20, 50)  # as the daemon does
+    tune_for_batches()
     async with AIOKafkaConsumer(
         *topics,
         bootstrap_servers=address,

@@ -1,6 +1,5 @@
 """What a long tape and a long run cost. These drive the processors directly, with no broker."""
 
-import gc
 import os
 import time
 from collections.abc import Iterable
@@ -15,6 +14,7 @@ from schemas.records import IN_FILE, Record
 from schemas.rulebook import load_rulebook
 from schemas.stored import encode
 from schemas.times import at
+from stream.kafka.memory import tune_for_batches
 
 
 def _feed(engine: Engine, events: Iterable[Event]) -> float:
@@ -29,7 +29,7 @@ def _feed(engine: Engine, events: Iterable[Event]) -> float:
 
 
 def _tape_cost(trades: int) -> float:
-    gc.set_threshold(100_000, 20, 50)  # as the daemon does
+    tune_for_batches()
     engine, workload = Engine(load_rulebook()), Workload(0)
     _feed(
         engine,
@@ -45,6 +45,7 @@ def _tape_cost(trades: int) -> float:
 
 
 def _month() -> list[int]:
+    tune_for_batches()
     engine, workload, sizes = Engine(load_rulebook()), Workload(20_000), []
     _feed(engine, workload.opening())
     for _ in range(30):

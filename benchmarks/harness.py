@@ -16,13 +16,13 @@ from aiokafka import AIOKafkaProducer
 from msgspec.json import encode
 
 from benchmarks.workload import Event, Workload
-from stream.kafka.outgoing import Batches, Pair
+from stream.kafka.outgoing import Batches
 from stream.kafka.topics import DEFAULT_PARTITIONS
 from tests.rig import Daemon, Site, until
 
-CORES = os.cpu_count() or 1
+CORES = len(os.sched_getaffinity(0))
 INPUT_PARTITIONS = max(CORES, 2)  # so that each of Quix's processes has input
-Shares = dict[tuple[str, int], list[Pair]]
+Shares = dict[tuple[str, int], list[tuple[bytes | None, bytes]]]  # keys and values
 
 
 class Bench:

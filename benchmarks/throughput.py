@@ -90,14 +90,19 @@ async def quix(bench: Bench, events: list[Event]) -> float:
             await admin.create_topics([NewTopic(output, harness.INPUT_PARTITIONS, 1)])
         shares = share_out(site, events)
         for pairs in shares.values():
-            pairs[-1] = pairs[-1][0], b'{"last":1,' + (pairs[-1][1] or b"")[1:]
+            pairs[-1] = pairs[-1][0], b'{"last":1,' + pairs[-1][1][1:]
         (ends := Path(bench.directory, output)).touch()
-        with job("quix_mean.py", bench.address, ends, output, *inputs, copies=CORES):
+        with job("quix_mean.py", bench.address, ends, output, *inputs, copies=CORES) as jobs:
+
+            def has_ended() -> bool:
+                assert all(one.poll() is None for one in jobs), "Quix ended early"
+                return ends.read_text().count("\n") == len(shares)
+
             await until(lambda: _has_members(site, output, CORES), 120, "Quix to join its group")
             await asyncio.sleep(3)
             async with gated(site, shares):
                 began = time.monotonic()
-            await until(lambda: ends.read_text().count("\n") == len(shares), 600, "Quix to end")
+            await until(has_ended, 600, "Quix to end")
             await until(lambda: _has_committed(site, output), 120, "Quix to commit")
         assert len(await site.records([output])) == EVENTS
     return EVENTS / (max(map(float, ends.read_text().split())) - began)

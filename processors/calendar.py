@@ -38,6 +38,16 @@ class Session:
         self.last_settle: int = self.last_close + terms.settle_minutes * MINUTE
 
 
+def _is_closed_thursday(terms: Terms, day: int) -> bool:
+    return day % 7 == _THURSDAY and terms.thursday_close == "closed"
+
+
+def usual_session(terms: Terms, day: int) -> Session | None:
+    """By the day of the week alone."""
+    is_closed = day % 7 == _FRIDAY or _is_closed_thursday(terms, day)
+    return None if is_closed else Session(day, terms)
+
+
 class Calendar:
     """Public holidays, then the rulebook's dates, then `calendar` events, the later winning.
 
@@ -67,8 +77,7 @@ class Calendar:
             terms = self._rulebook.products[product].on(day)
             is_open = self._changes.get(f"{day}:{terms.exchange}")
             if is_open is None:
-                closed = day % 7 == _THURSDAY and terms.thursday_close == "closed"
-                is_open = not closed and self.is_business_day(day)
+                is_open = not _is_closed_thursday(terms, day) and self.is_business_day(day)
             self._sessions[product, day] = Session(day, terms) if is_open else None
         return self._sessions[product, day]
 

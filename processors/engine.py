@@ -1,16 +1,17 @@
 """The market and its ledgers in one process, joined by the same journal as on Kafka."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from msgspec import Raw, Struct
 
 from processors.ledger.ledger import Ledger
 from processors.market.market import Market
+from processors.outbox import Outbox
 from schemas.journal import decode_batch
 from schemas.messages import Output
 from schemas.records import Record
-from schemas.stored import KeyedRow, LedgerHead, MarketHead, Tables, encode
+from schemas.stored import KeyedRow, Tables, encode
 from schemas.terms import Rulebook
 
 
@@ -38,14 +39,17 @@ class Engine:
         return messages + self.flush()
 
     def flush(self) -> list[Output]:
+        return [message for outbox in self.outboxes() for message in outbox.messages()]
+
+    def outboxes(self) -> Iterator[Outbox]:
+        """The market's, and then each ledger's once it has its journal. Run this to its end."""
         outbox, journal = self.market.flush()
-        messages = outbox.messages()
+        yield outbox
         for partition, batch in enumerate(journal):
             ledger = self.ledgers[partition]
             for _ in ledger.apply(decode_batch(batch)):
                 pass
-            messages += ledger.flush().messages()
-        return messages
+            yield ledger.flush()
 
     def end_input(self) -> list[Output]:
         """No more will come, so a snapshot that lacks its last event is judged as it is."""
@@ -62,12 +66,9 @@ class Engine:
 
     def saved(self) -> SavedEngine:
         """All the rows of a flushed engine. What `changes` will give is left as it is."""
-        market = _tables(("head", "market", _head_of(self.market)), self.market.sweep())
-        ledgers = []
-        for ledger in self.ledgers:
-            head = LedgerHead(ledger.clock, ledger.partitions, ledger.batches)
-            ledgers.append(SavedLedger(_tables(("head", "ledger", head), ledger.sweep())))
-        return SavedEngine(market, ledgers)
+        market = _tables(("head", "market", self.market.state.head()), self.market.sweep())
+        ledgers = [_tables(("head", "ledger", one.head()), one.sweep()) for one in self.ledgers]
+        return SavedEngine(market, [SavedLedger(tables) for tables in ledgers])
 
 
 def restored(saved: SavedEngine, rulebook: Rulebook) -> Engine:
@@ -91,18 +92,3 @@ def _tables(head: KeyedRow, rows: Iterable[KeyedRow]) -> Tables:
     for table, key, row in chain([head], rows):
         tables.setdefault(table, {})[key] = Raw(encode(row))
     return tables
-
-
-def _head_of(market: Market) -> MarketHead:
-    state = market.state
-    return MarketHead(
-        clock=state.clock.now,
-        partitions=state.journal.partitions,
-        batches=state.journal.batches,
-        serial=state.clock.serial,
-        next_series=state.listings.next_id,
-        horizon_day=state.clock.horizon_day,
-        entries_since=state.entries.since,
-        in_snapshot=state.journal.in_snapshot,
-        held_resizes=state.journal.held_resizes(),
-    )

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
-from typing import Any, Generic, TypeVar
+from typing import Any, Final, Generic, TypeVar
 
 from msgspec import Raw
 
 from schemas.stored import DELETED, Changes, KeyedRow, Tables, decode
 
 T = TypeVar("T")
+LOAD_SLICE: Final = 5_000  # rows of a large table, between two yields
 
 
 class BaseTable(ABC):

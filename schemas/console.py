@@ -63,11 +63,11 @@ class NearCall(Struct, kw_only=True, gc=False):
 
 
 class FeedStatus(Struct, kw_only=True):
-    """An exchange's feed, which was last `heard` at that time, or has yet to be."""
+    """An exchange's feed, with the time at which it was last heard, if it has been."""
 
     exchange: Exchange
     state: Literal["current", "closed", "late"]
-    heard: str | None
+    heard_at: str | None
 
 
 class Freshness(Struct, kw_only=True):
@@ -207,35 +207,35 @@ class TapePoint(Struct, kw_only=True, gc=False):
     time: str
     price: int
     volume: int
-    settlement: int
+    live_price: int
 
 
 class TapeView(Struct, kw_only=True):
     """A series' unsettled trades. Of a long tape, `points` has an even sample and the last trade.
 
     The settlement price is the mean of the last `window_share` of the volume. That window begins
-    at `window_volume` contracts into the tape, in the trade of `window_time`.
+    at `window_volume` contracts into the tape, in the trade of `window_from`.
     """
 
     symbol: str
     trades: int
     volume: int
-    settlement: int | None
+    live_price: int | None
     window_share: float
     window_volume: float
-    window_time: str | None
+    window_from: str | None
     points: list[TapePoint]
 
 
 class ListedReject(Struct, kw_only=True, gc=False):
-    """A refused record. `is_price` if it can be confirmed, and `redriven` once it has been."""
+    """A refused record. A price may be `confirmable`, and is `redriven` once it is confirmed."""
 
     id: str
     time: str
     reason: Reason
     message: str
     original: str
-    is_price: bool
+    confirmable: bool
     redriven: bool
 
 

@@ -19,7 +19,7 @@ State = Literal["connecting", "standby", "restoring", "running", "failed"]
 Kind = Literal["future", "call", "put"]
 Branch = Literal["underlying", "floor", "mean", "official", "unpriced", "frozen", "long"]
 AssumptionReason = Literal[
-    "no_mark", "no_time_value", "too_dear", "no_time_left", "no_underlying_price"
+    "no_mark", "no_time_value", "mark_too_high", "no_time_left", "no_underlying_price"
 ]
 InterestRate = Annotated[
     str,

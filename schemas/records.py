@@ -9,6 +9,8 @@ from schemas.refusal import Refusal
 from schemas.times import NEVER, SECOND, iso
 
 IN_FILE: Final = -1  # the partition of a record that came from a file
+REDRIVE_HEADER: Final = "tazmin-redrive"
+UNREADABLE_HEADER: Final = chr(0xDCFF)  # stands for a name that is not UTF-8, and is none itself
 
 
 class Record:

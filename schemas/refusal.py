@@ -39,8 +39,9 @@ Reason = Literal[
     "exceeds_position",  #: The event is for more contracts than the account holds or owes.
     #: The exercise needs the option to be in the money, or the holder's consent.
     "not_in_the_money",
-    #: A price is `implausible_factor` (a term) times the one in force, or as far below it. If it
-    #: was in tomans, send it in rials. If it is right, redrive it or send it with `confirmed`.
+    #: A price is `implausible_price_factor` (a term) times the one in force, or as far below it.
+    #: If it was in tomans, send it in rials. If it is right, redrive it or send it with
+    #: `confirmed`.
     "implausible_price",
     "not_allowed",  #: The terms forbid it. The message says how.
     #: Tazmin already holds as many series, underlyings or waiting cancels as it may.

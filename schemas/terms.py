@@ -232,8 +232,9 @@ class Clearing(Section, frozen=True):
     #: flagged `estimated`, and the next price is taken however far from it that is.
     old_price_days: Annotated[int, Meta(ge=1, le=250)] = 7
     #: A price of an underlying or a future is refused if it is this many times the one in force, or
-    #: as far below it. It may be up to 10, and 0 turns the check off.
-    implausible_factor: Fraction = Fraction(3)
+    #: as far below it. 300% is three times. It may be up to ten times, and 0 turns the check
+    #: off.
+    implausible_price_factor: Fraction = Fraction(3)
     #: A mark is stale when it lacks this share of the option's intrinsic value, and what it lacks
     #: is at least 1% of the underlying's price.
     stale_mark_share: Fraction = Fraction(1, 5)
@@ -241,8 +242,10 @@ class Clearing(Section, frozen=True):
     feed_stopped_minutes: Annotated[int, Meta(ge=2, le=720)] = 5
 
     def __post_init__(self) -> None:
-        if 0 < self.implausible_factor <= 1:
-            raise ValueError("`implausible_factor` must be above 1, or 0 to turn the check off")
+        if 0 < self.implausible_price_factor <= 1:
+            raise ValueError(
+                "`implausible_price_factor` must be above 1, or 0 to turn the check off"
+            )
 
 
 class Rulebook(Section, frozen=True):

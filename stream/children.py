@@ -61,8 +61,8 @@ class Child:
         _parents_sockets.append(self._socket)
         self.pid = os.fork()
         if not self.pid:
-            os.nice(niceness)
-            _be_child(theirs, work, telemetry)
+            telemetry.role = role
+            _be_child(theirs, work, telemetry, niceness)
         theirs.close()
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -96,6 +96,7 @@ class Child:
                     line = await reader.readuntil()
             except TimeoutError:
                 self._show(self._states | {f"{self.role}-group": "failed"})
+                self._telemetry.note_silence(self.role)
                 continue
             except (asyncio.IncompleteReadError, ConnectionError):
                 return
@@ -128,13 +129,21 @@ class Child:
     def end(self) -> None:
         """For one that was never started, or did not stop in time."""
         if self._status is None:
+            if self._writer is not None:
+                log.warning("a role did not stop in time, and is killed", role=self.role)
             os.kill(self.pid, signal.SIGKILL)
             self._wait()
 
 
-def _be_child(link: socket.socket, work: Work, telemetry: Telemetry) -> NoReturn:
+def lower_priority(niceness: int) -> None:
+    with suppress(PermissionError):  # a sandbox may forbid it
+        os.nice(niceness)
+
+
+def _be_child(link: socket.socket, work: Work, telemetry: Telemetry, niceness: int) -> NoReturn:
     status = BUG
     try:
+        lower_priority(niceness)
         for inherited in _parents_sockets:
             inherited.close()
         if sys.platform == "linux":  # which ends even a child that hangs or is frozen

@@ -2,13 +2,12 @@
 
 import asyncio
 import gc
-import os
 from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any
 
 from stream.bugs import Component
-from stream.children import Child
+from stream.children import Child, lower_priority
 from stream.gateway.service import Gateway
 from stream.kafka.causes import explained
 from stream.kafka.clients import Kafka
@@ -39,6 +38,7 @@ def run_daemon(config: Config) -> bool:
     context = DaemonContext(
         Kafka(settings), Topics(settings), config.rulebook, Telemetry(), config.has_file
     )
+    context.telemetry.role = "gateway" if settings.role == "all" else settings.role
     tune_for_batches()
     gc.freeze()  # so that the children go on sharing what is in memory now
     children: list[Child] = []
@@ -48,7 +48,7 @@ def run_daemon(config: Config) -> bool:
                 children.append(
                     Child(role, partial(work, context), context.telemetry, _NICENESS[role])
                 )
-            os.nice(_NICENESS["gateway"])
+            lower_priority(_NICENESS["gateway"])
         return run(_run(context, children))
     finally:
         for child in children:

@@ -21,7 +21,7 @@ Kind = Literal["passing", "setup", "bug"]
 
 # By name, so that a command need not import a library that it does not use.
 CLIENT_LIBRARIES: Final = ("aiokafka", "aiomqtt", "paho")
-HEARTBEAT_SECONDS: Final = 0.2  # of every consumer group. A standby learns of a rebalance by it.
+HEARTBEAT_SECONDS: Final = 0.2  # in a group of several. A standby learns of a rebalance by it.
 _REPEAT_SECONDS: Final = 60  # between two lines about one cause
 _SETTLED_SECONDS: Final = 30  # an attempt that lasts this long ends an outage
 

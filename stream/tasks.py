@@ -6,7 +6,7 @@ tasks are cancelled only here, where their errors are looked at first.
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Collection, Coroutine, Iterator
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine, Iterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,8 @@ from stream.retry import CLIENT_LIBRARIES, is_passing, kind_of, raised_in
 
 _CANCEL_AGAIN_SECONDS = 3  # longer than a Kafka client takes to close
 _OUR_CODE = Path(__file__).parent
+
+Part = Callable[[], Coroutine[Any, Any, None]]  # it runs until it is cancelled
 
 
 async def cancel(

@@ -1,6 +1,7 @@
 """What a daemon knows of its own work: pipeline metrics and the state of its workers."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Literal
 
@@ -14,6 +15,7 @@ from stream.bugs import bug_counts
 
 # A standby holds no work, and is as ready as a running worker.
 State = Literal["connecting", "standby", "restoring", "running", "failed"]
+READY: tuple[State, ...] = ("running", "standby")
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -24,6 +26,7 @@ _NOT_SUMMED = (  # over a daemon's processes
     "tazmin_process_start_time_seconds",
     "tazmin_process_max_fds",
 )
+_SIGNS_OF_LIFE = ("tazmin_worker_running", "tazmin_worker_standing_by")
 
 
 class Family(Struct, array_like=True):
@@ -41,7 +44,7 @@ class _Readiness(Collector):
         help = "1 while a part of this process is running or standing by."
         family = GaugeMetricFamily("tazmin_component_ready", help, labels=["component"])
         for name, state in list(self._states.items()):
-            family.add_metric([name], state in ("running", "standby"))
+            family.add_metric([name], state in READY)
         yield family
 
 
@@ -51,6 +54,17 @@ class _Bugs(Collector):
         family = CounterMetricFamily("tazmin_bugs", help, labels=["component"])
         for component, count in bug_counts.items():
             family.add_metric([component], count)
+        yield family
+
+
+class _RoleTime(Collector):
+    def __init__(self, telemetry: "Telemetry") -> None:
+        self._telemetry = telemetry
+
+    def collect(self) -> Iterator[CounterMetricFamily]:
+        help = "Processor time of each role. A role can use one core."
+        family = CounterMetricFamily("tazmin_role_cpu_seconds", help, labels=["role"])
+        family.add_metric([self._telemetry.role], time.process_time())
         yield family
 
 
@@ -66,12 +80,14 @@ class Telemetry(Collector):
     """A worker is named `market` or `ledger-<partition>`."""
 
     def __init__(self) -> None:
+        self.role = "gateway"  # of this process
         self.states: dict[str, State] = {}
         self.on_change: Callable[[], None] = lambda: None  # of the states
         self.children: dict[str, list[Family]] = {}  # the last metrics of each, by role
         self.refreshers: list[Callable[[], Awaitable[None]]] = []  # of those
         self.registry = registry = process_registry()
         registry.register(_Readiness(self.states))
+        registry.register(_RoleTime(self))
         worker = ["worker"]
         self.events = Counter(
             "tazmin_input_records", "Input records taken and committed.", registry=registry
@@ -133,6 +149,11 @@ class Telemetry(Collector):
             for metric in self.registry.collect()
             if metric.name not in _NOT_SUMMED
         ]
+
+    def note_silence(self, role: str) -> None:
+        """A child that hangs runs no worker, whatever it last said. Alerts must see that."""
+        said = self.children.get(role, [])
+        self.children[role] = [family for family in said if family.name not in _SIGNS_OF_LIFE]
 
     async def refresh(self) -> None:
         """Before a scrape."""

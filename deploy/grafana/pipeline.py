@@ -139,15 +139,16 @@ def pipeline() -> Dashboard:
             ),
             chart(
                 "Processor",
-                "A process can use one core. Near 100%, add ledger processes.",
-                {"{{instance}}": per_second("process_cpu_seconds_total", "instance")},
+                "A role can use one core. Near 100%, a ledger needs more processes, and the "
+                "market a faster core.",
+                {"{{instance}} {{role}}": per_second("role_cpu_seconds_total", "instance, role")},
                 "percentunit",
                 8,
                 limits=above((0.9, "red")),
             ),
             chart(
                 "Memory",
-                "Resident, for each process.",
+                "Resident, for each daemon with its child processes.",
                 {"{{instance}}": metric("process_resident_memory_bytes")},
                 "bytes",
                 8,

@@ -2,12 +2,14 @@
 
 ledger.py           the one way in: applies the journal, step by step
 steps.py            a batch's steps, decoded once for all the ledgers of a process
+model.py            what it holds in memory
 quotes.py           products and series, as the market last described them
 accounts.py         cash, positions and holdings
 cover.py            which short calls the holdings cover
 statements.py       a statement's holdings, and the report of what it changed
 triggers.py         which accounts a new price may have taken past a threshold
 pair_triggers.py    the same, for an account that has offsets
+trigger_heap.py     a series' triggers, nearest first
 judging.py          an account's status, and what it means for its call
 account_margin.py   equity, required margin and minimum
 offsets.py          which options are paired, and what a pair needs

@@ -307,8 +307,10 @@ class Ledger:
         just_sent, self._just_sent = self._just_sent, []
         if just_sent and self.accounts.to_send:
             return {self.accounts.name: self.accounts.take_changes_of(just_sent)}
-        head = LedgerHead(self.clock, self.partitions, self.batches)
-        return {"head": {"ledger": head}, **self.store.take_changes()}
+        return {"head": {"ledger": self.head()}, **self.store.take_changes()}
+
+    def head(self) -> LedgerHead:
+        return LedgerHead(self.clock, self.partitions, self.batches)
 
     def sweep(self) -> Iterator[KeyedRow]:
         """Every row but the head, each as it is when its turn comes."""

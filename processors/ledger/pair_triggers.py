@@ -11,15 +11,10 @@ Offsets never raise a margin. So an account that could well do without them gets
 triggers, set as if it had none, and most of its fills need no judging.
 """
 
-from typing import Final
-
 from processors.ledger.model import LedgerAccount, LedgerSeries, Pair
 from processors.ledger.offsets import larger_first, unpaired
 from processors.ledger.trigger_heap import Trigger, TriggerHeap
-from processors.ledger.triggers import clear_triggers, set_triggers_within
-
-_SHIFT: Final = 16  # a trigger lies `share / 2**16` of the level away from it
-_WIDEST: Final = 1 << (_SHIFT - 1)
+from processors.ledger.triggers import SHIFT, WIDEST, clear_triggers, set_triggers_within
 
 Edges = dict[TriggerHeap, int]  # the nearest that each heap needs
 
@@ -82,13 +77,13 @@ def _share_out(account: LedgerAccount, losses: bool, distance: int, edges: Edges
     for position, contracts in alone.items():
         series = position.series
         watched += contracts * series.level * (series.size if series.is_future else 1)
-    share = min((distance << _SHIFT) // max(watched, 1), _WIDEST)
+    share = min((distance << SHIFT) // max(watched, 1), WIDEST)
     for position, contracts in alone.items():
         if contracts:
             series, on_rise = position.series, (position.quantity < 0) == losses
-            _watch_level(series, on_rise, (series.level * share) >> _SHIFT, edges)
+            _watch_level(series, on_rise, (series.level * share) >> SHIFT, edges)
     for pair in strangles:
-        _watch_strangle(pair, losses, (pair.required * share) >> _SHIFT, edges)
+        _watch_strangle(pair, losses, (pair.required * share) >> SHIFT, edges)
 
 
 def _jump(larger: LedgerSeries, other: LedgerSeries, losses: bool) -> int:

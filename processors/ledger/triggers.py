@@ -12,11 +12,11 @@ from typing import Final
 from processors.ledger.model import LedgerAccount, LedgerPosition
 from processors.ledger.trigger_heap import Trigger, TriggerHeap
 
-_SHIFT: Final = 16  # a trigger lies `share / 2**16` of the level away from it
+SHIFT: Final = 16  # a trigger lies `share / 2**16` of the level away from it
 # Triggers take three quarters of the distance, and lie half the level away at most. The rest is a
 # reserve, thanks to which most trades leave the account's other triggers where they are.
-_PORTION: Final = 3 << (_SHIFT - 2)
-_WIDEST: Final = 1 << (_SHIFT - 1)
+_PORTION: Final = 3 << (SHIFT - 2)
+WIDEST: Final = 1 << (SHIFT - 1)
 
 
 def set_triggers(account: LedgerAccount) -> None:
@@ -105,8 +105,8 @@ def _share_out(account: LedgerAccount, losses: bool, distance: int) -> int:
             taken += weight * (trigger.edge - level if on_rise else trigger.edge + level)
     if not missing and taken <= distance:
         return distance - taken
-    share = min(distance * _PORTION // max(watched + unwatched, 1), _WIDEST)
-    keep = taken + ((unwatched * share) >> _SHIFT) <= distance
+    share = min(distance * _PORTION // max(watched + unwatched, 1), WIDEST)
+    keep = taken + ((unwatched * share) >> SHIFT) <= distance
     left = distance - taken if keep else distance
     for position in account.positions:
         if not position.charged:
@@ -117,7 +117,7 @@ def _share_out(account: LedgerAccount, losses: bool, distance: int) -> int:
             trigger = series.gain_triggers[position] = Trigger(account)
         elif keep and trigger.slot >= 0:
             continue
-        width = (series.level * share) >> _SHIFT
+        width = (series.level * share) >> SHIFT
         left -= _weight(position) * width
         edge = series.watch((position.quantity < 0) == losses, width)
         _heap(position, losses).place(trigger, edge)

@@ -19,7 +19,7 @@ _SLICE: Final = 50  # options between two yields
 _WHY: Final[dict[AssumptionReason, str]] = {
     "no_mark": "has no mark",
     "no_time_value": "is marked too low to imply a volatility",
-    "too_dear": "is marked too high to imply a volatility",
+    "mark_too_high": "is marked too high to imply a volatility",
     "no_time_left": "has closed for the last time",
     "no_underlying_price": "had no price for its underlying",
 }
@@ -103,7 +103,7 @@ class Repricing:
 def _reason(series: Series, option: Option, price: int) -> AssumptionReason:
     if not series.mark:
         return "no_mark"
-    return "too_dear" if series.mark > option.value(price, _MOST_LENT) else "no_time_value"
+    return "mark_too_high" if series.mark > option.value(price, _MOST_LENT) else "no_time_value"
 
 
 def _distance(series: Series, other: Series) -> tuple[int, float, bool, str]:

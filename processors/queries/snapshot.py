@@ -35,9 +35,9 @@ def snapshots_of(engine: Engine) -> list[Snapshot]:
     """One for each partition, or none before the first event. The engine must be flushed."""
     if not engine.market.clock:
         return []
-    market = _rows(engine.market.changes()["head"], engine.market.sweep(), MARKET_TABLES)
+    market = _rows({"market": engine.market.state.head()}, engine.market.sweep(), MARKET_TABLES)
     return [
-        Snapshot(market, _rows(ledger.changes()["head"], ledger.sweep(), LEDGER_TABLES))
+        Snapshot(market, _rows({"ledger": ledger.head()}, ledger.sweep(), LEDGER_TABLES))
         for ledger in engine.ledgers
     ]
 

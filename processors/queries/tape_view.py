@@ -32,10 +32,10 @@ def tape_view(market: Rows, symbol: str) -> Work[TapeView]:
         symbol=row.symbol,
         trades=len(tape.prints),
         volume=tape.volume,
-        settlement=points[-1].settlement if points else None,
+        live_price=points[-1].live_price if points else None,
         window_share=float(terms.window_share),
         window_volume=start / window.parts,
-        window_time=iso(first.time) if first else None,
+        window_from=iso(first.time) if first else None,
         points=points,
     )
 
@@ -53,7 +53,7 @@ def _replay(
         if index in shown:
             time, price = iso(trade.time), tape.price(window)
             points.append(
-                TapePoint(time=time, price=trade.price, volume=tape.volume, settlement=price)
+                TapePoint(time=time, price=trade.price, volume=tape.volume, live_price=price)
             )
         if index % _SLICE == 0 or (index in shown and len(points) % 100 == 0):
             yield

@@ -78,11 +78,11 @@ def command(
         raise SetupError(f"--speed: expected 0 or a number above it, got {speed:g}")
     loaded = configure(config, overrides, http=http)
 
-    from stream.client.offline import open_files
     from stream.desk.from_feeds import FeedBook
     from stream.desk.from_files import FileBook
     from stream.desk.service import serve
     from stream.desk.simulated import SPEED, SimulatedBook
+    from stream.files.opened import open_files
     from stream.gateway.http.server import bind
     from stream.logs import configure_logs
     from stream.loop import run

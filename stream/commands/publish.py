@@ -1,9 +1,9 @@
 import sys
-import time
 from collections.abc import Iterator
 
 import typer
 
+from stream.clock import wall
 from stream.commands.options import ConfigFile, Kafka, Overrides, Prefix, configure
 from stream.exits import REFUSED
 from stream.files import options as reading
@@ -57,9 +57,7 @@ def command(
 
     advice = "Some events may have been sent. Publish the same files again: repeats have no effect"
     with open_notes(inputs) as notes:
-        read = read_files(
-            files or [], now=lambda: time.time_ns() // 1000, options=options, notes=notes
-        )
+        read = read_files(files or [], now=wall, options=options, notes=notes)
         sent = run_once(
             settings, lambda k, topics: publish(k, topics, reported(read)), advice, "publish"
         )

@@ -1,7 +1,6 @@
 """`tazmin replay`."""
 
 import sys
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 
 from schemas.text import printable
 from schemas.times import NEVER
+from stream.clock import wall
 from stream.commands.options import AsJson, ConfigFile, configure
 from stream.exits import REFUSED
 from stream.files import options as flags
@@ -79,7 +79,7 @@ def command(
                 sys.stdout.buffer.flush()
 
     with open_notes(inputs, prints_meanwhile=as_json) as notes:
-        now = NEVER if allow_future else lambda: time.time_ns() // 1000
+        now = NEVER if allow_future else wall
         for record in read_files(files or [], now=now, options=options, notes=notes):
             day.events += 1
             underlyings.take(record.event)

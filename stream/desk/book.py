@@ -2,28 +2,27 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
-from typing import Any, Final, NamedTuple
+from typing import Final, NamedTuple
 
 from processors.engine import Engine
 from processors.outbox import Outbox
 from processors.queries.snapshot import Rows, Snapshot
 from schemas.console import EngineState, Source
 from schemas.events import Exchange
-from schemas.journal import decode_batch
 from schemas.messages import TOPICS, Output, Reject
 from schemas.records import IN_FILE, Record
 from schemas.stored import Changes, encode
 from schemas.terms import Rulebook
-from stream.client.offline import FileInput, in_batches
+from stream.files.opened import FileInput, in_batches
 from stream.gateway.console.book import Clocks
 from stream.gateway.outputs.outputs import Outputs
 from stream.gateway.queries.replicas import LedgerReplica, MarketReplica, Replica
 from stream.gateway.statements import uploads
+from stream.tasks import Part
 
 Explain = Callable[[Reject], Reject]
-Part = Callable[[], Coroutine[Any, Any, None]]  # it runs until it is cancelled
 
 _CONSOLE: Final = "console"  # where an action's events came from, in a reject's id
 
@@ -111,15 +110,10 @@ class MemoryBook(ABC):
         self.outputs.is_whole, self.outputs.current_at = True, time.monotonic()
 
     def _flush(self, explain: Explain | None = None) -> None:
-        """As `Engine.flush`, which does not say what was delisted."""
-        outbox, batches = self._engine.market.flush()
-        if explain is not None:
-            outbox.rejects = [explain(one) for one in outbox.rejects if isinstance(one, Reject)]
-        self._publish(outbox)
-        for ledger, batch in zip(self._engine.ledgers, batches, strict=False):
-            for _ in ledger.apply(decode_batch(batch)):
-                pass
-            self._publish(ledger.flush())
+        for outbox in self._engine.outboxes():
+            if explain is not None:
+                outbox.rejects = [explain(one) for one in outbox.rejects if isinstance(one, Reject)]
+            self._publish(outbox)
 
     def _publish(self, outbox: Outbox) -> None:
         if outbox.delisted:  # first, since the symbol may have been listed again

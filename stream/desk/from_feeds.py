@@ -12,11 +12,11 @@ from schemas.events import Exchange
 from schemas.records import Record
 from schemas.text import fold
 from schemas.times import SECOND
-from stream.client.offline import FileInput, in_batches
-from stream.desk.book import Explain, MemoryBook, Part
+from stream.clock import wall
+from stream.desk.book import Explain, MemoryBook
 from stream.desk.waiting import Waiting
 from stream.exchanges.writing import Event
-from stream.feeds.hours import Hours, wall
+from stream.feeds.hours import Hours
 from stream.feeds.ime import ime_source
 from stream.feeds.polling import Poller
 from stream.feeds.polling import Source as FeedSource
@@ -24,10 +24,12 @@ from stream.feeds.remarks import Remarks
 from stream.feeds.tse import tse_source
 from stream.feeds.watching import FeedMetrics
 from stream.files.objects import encode
-from stream.gateway.console.book import Clocks
+from stream.files.opened import FileInput, in_batches
+from stream.gateway.console.book import Clocks, real_clocks
 from stream.kafka.state_log import Progress
 from stream.logs import log
 from stream.settings import Config
+from stream.tasks import Part
 
 
 class FeedBook(MemoryBook):
@@ -101,23 +103,21 @@ class FeedBook(MemoryBook):
             market.report_silence(now, int(silence * SECOND))
             if market.has_alerts():
                 self.commit()
-        self.run_schedule_to(now)
+        if self._settings.quiet_clock:
+            self.run_schedule_to(now)
 
     def take(self, records: Iterable[Record], explain: Explain | None = None) -> None:
-        market, progress = self._engine.market, self._progress
+        market = self._engine.market
         for batch in in_batches(records):
             accepted, latest = market.accepted_events, max(record.time for record in batch)
             super().take(batch, explain)
-            if market.accepted_events != accepted and latest >= progress.event_time:
-                progress.event_time, progress.event_wall = min(latest, market.clock), wall()
+            if market.accepted_events != accepted:
+                self._progress.note_events(latest, clock=market.clock, wall=wall())
         self._input_at = time.monotonic()
 
     def engine_state(self) -> EngineState:
         return "current" if self._files is None else "starting"
 
     def clocks(self) -> Clocks:
-        clock, real = self._engine.market.clock, wall()
-        if not clock:
-            return Clocks(now=0, speed=0, last_event=0, carried=0, real=real)
-        now, last_event = max(self._progress.carried_time(real), clock), self._progress.event_time
-        return Clocks(now=now, speed=1, last_event=last_event, carried=now, real=real)
+        clock, is_carried = self._engine.market.clock, self._settings.quiet_clock
+        return real_clocks(clock, self._progress, is_carried)

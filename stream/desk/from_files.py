@@ -1,9 +1,9 @@
 """The book after the files' last event, where its clock stands."""
 
 from schemas.console import Source
-from stream.client.offline import FileInput
+from stream.clock import wall
 from stream.desk.book import MemoryBook
-from stream.feeds.hours import wall
+from stream.files.opened import FileInput
 from stream.gateway.console.book import Clocks
 
 

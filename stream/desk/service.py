@@ -1,7 +1,6 @@
 """Serves the console of a book in memory, until a signal stops it."""
 
 import asyncio
-import signal
 import socket
 import time
 from ipaddress import ip_address
@@ -16,7 +15,8 @@ from stream.gateway.http.routes import Routes
 from stream.gateway.http.server import address_of, serving
 from stream.retry import GATEWAY, Retry
 from stream.settings import Settings
-from stream.tasks import first_of, report_unhandled
+from stream.stopping import Stop
+from stream.tasks import first_of
 from stream.telemetry import process_registry
 
 _TICK_SECONDS: Final = 0.25
@@ -38,10 +38,7 @@ class _AlwaysWell:
 
 
 async def serve(book: MemoryBook, settings: Settings, listener: socket.socket) -> None:
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, stop.set)
-    loop.set_exception_handler(lambda _, details: report_unhandled("console", details))
+    stop = Stop("console")
     access = access_on(listener, settings.http_token)
     console = Console(settings, book, book.outputs)
     routes = Routes(access, _AlwaysWell())

@@ -5,7 +5,6 @@ that is fast here cannot be told from a quiet feed.
 """
 
 import asyncio
-import time
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Final
@@ -17,6 +16,7 @@ from schemas import limits
 from schemas.parse import parse_event
 from schemas.refusal import Refusal
 from schemas.times import SECOND, TEHRAN, day_of, jalali, local
+from stream.clock import wall
 from stream.doctor.results import Result
 from stream.doctor.stored import StoredMarket
 from stream.kafka.clients import Kafka
@@ -29,10 +29,6 @@ _LOG_APPEND_TIME: Final = 1
 _NOTICED: Final = 5 * SECOND
 _REFUSED: Final = limits.FUTURE_SECONDS * SECOND
 _SYNCHRONISE: Final = "Find the clock that is wrong, and keep both right with NTP"
-
-
-def wall() -> int:
-    return time.time_ns() // 1000
 
 
 def _span(micros: int) -> str:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from schemas.refusal import SetupError
 from schemas.times import day_of
+from stream.clock import wall
 from stream.doctor import clocks
 from stream.doctor.brokers import Brokers, visit_brokers
 from stream.doctor.coordinators import check_coordinators
@@ -36,10 +37,10 @@ _STATE_SECONDS: Final = 30
 async def examine(config: Config) -> Report:
     settings = config.settings
     report: Report = {area: [] for area in _AREAS}
-    report["clocks"].append(clocks.check_time_zone(clocks.wall()))
+    report["clocks"].append(clocks.check_time_zone(wall()))
     stored, report["mqtt"] = await asyncio.gather(_on_kafka(settings, report), _mqtt(settings))
     report["http"] += check_http(settings)
-    report["terms"] += check_terms(config, stored, day_of(clocks.wall()))
+    report["terms"] += check_terms(config, stored, day_of(wall()))
     for area in _ON_KAFKA:
         report[area] = report[area] or [Result("unchecked", "This needs a broker that answers")]
     return report
@@ -110,7 +111,7 @@ class _OnCluster:
             self._run("clocks", lambda: clocks.check_input_times(kafka, topics, cluster)),
         )
         if self._stored:
-            self._report["clocks"][1:1] = clocks.check_stored_times(self._stored, clocks.wall())
+            self._report["clocks"][1:1] = clocks.check_stored_times(self._stored, wall())
         return self._stored
 
     async def _run(self, area: str, check: Callable[[], Awaitable[list[Result]]]) -> None:

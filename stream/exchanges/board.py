@@ -1,7 +1,7 @@
 """IME's live board: the latest of each row, from messages that restate some rows of one market."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -14,7 +14,7 @@ from schemas.text import fold, spelling
 from schemas.times import at, day_of, parse_time
 from stream.exchanges.context import ImportContext
 from stream.exchanges.products import COMMODITIES, product_of
-from stream.exchanges.quotes import FieldReader, PublishedQuote
+from stream.exchanges.quotes import FieldReader, PublishedQuote, objects_in
 from stream.files import cells
 
 FUTURES, OPTIONS = "updateFutureMarketsInfo", "updateMarketsInfo"
@@ -107,10 +107,6 @@ class ImeBoard:
         context.expect(row, "Volume")
         self.warehoused[symbol] = fold(row.words("Name")), close, row.whole("Volume")
         self.warehoused_at = self.time
-
-
-def objects_in(body: object) -> list[Mapping[str, object]]:
-    return [row for row in body if isinstance(row, dict)] if isinstance(body, list) else []
 
 
 def time_of(method: str, body: object) -> int:

@@ -8,7 +8,7 @@ from schemas.times import day_of
 from stream.exchanges import board as ime
 from stream.exchanges.context import ImportContext
 from stream.exchanges.formats import RecognisedPart
-from stream.exchanges.quotes import FieldReader
+from stream.exchanges.quotes import FieldReader, objects_in
 from stream.files.published import Published
 
 _METHODS = {"options": ime.OPTIONS, "futures": ime.FUTURES, "certificates": ime.CERTIFICATES}
@@ -63,11 +63,11 @@ def _update(
 def _frames(found: RecognisedPart, context: ImportContext) -> Iterator[_Frame]:
     for place, data in found.objects(context):
         frame = _Frame()
-        for message in [data] if "A" in data else ime.objects_in(data.get("M")):
+        for message in [data] if "A" in data else objects_in(data.get("M")):
             method, arguments = str(message.get("M")), message.get("A")
             if isinstance(arguments, list) and arguments:
                 frame.time = max(frame.time, ime.time_of(method, arguments[0]))
-                rows = map(FieldReader.of_object, ime.objects_in(arguments[0]))
+                rows = map(FieldReader.of_object, objects_in(arguments[0]))
                 frame.rows += [(place, method, row) for row in rows]
         yield frame
 

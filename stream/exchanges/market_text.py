@@ -124,7 +124,6 @@ def _quote(row: FieldReader, underlyings: _Underlyings) -> PublishedQuote:
         expiry=parse_day(_with_century(match[4])),
         underlying=share.text("ticker") or match[2],
         underlying_price=share.whole("close"),
-        underlying_last=share.whole("last"),
         underlying_previous=share.whole("yesterday"),
         price=real_price(row.whole("close"), open_interest=0, trades=trades),
         previous_price=row.whole("yesterday"),

@@ -51,7 +51,6 @@ class PublishedQuote:
     required: int = 0
     minimum: int = 0
     code: str = ""  # TSETMC's `insCode`
-    underlying_last: int = 0  # the underlying's last trade, where `underlying_price` is its close
     underlying_previous: int = 0  # its close of the day before
     description: str = ""  # IME's name for the series
     unit: str = ""  # what its size counts, which may be a certificate's code
@@ -210,3 +209,7 @@ def _columns(header: Header) -> dict[str, int]:
 @lru_cache(maxsize=4096)
 def _day(text: str, order: str | None) -> int:
     return parse_day(cells.date(cells.name(text), order))
+
+
+def objects_in(body: object) -> list[Mapping[str, object]]:
+    return [row for row in body if isinstance(row, dict)] if isinstance(body, list) else []

@@ -126,7 +126,6 @@ def _watch_quote(
         first_day=row.day("beginDate"),
         underlying=row.text("lval30_UA", needed=True),
         underlying_price=row.whole("pClosing_UA"),
-        underlying_last=row.whole("pDrCotVal_UA"),
         underlying_previous=row.whole("priceYesterday_UA"),
         price=real_price(
             row.whole("pClosing" + side), open_interest=open_interest, trades=trades or 0

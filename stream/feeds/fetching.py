@@ -44,9 +44,9 @@ class Fetcher:
                 return object_of(path, await _body_of(path, response))
         except TimeoutError:
             seconds = self._session.timeout.total
-            raise FeedFailure("silent", f"{path} gave no reply in {seconds:g} seconds") from None
+            raise FeedFailure("timeout", f"{path} gave no reply in {seconds:g} seconds") from None
         except (aiohttp.ClientPayloadError, aiohttp.ServerDisconnectedError):
-            raise FeedFailure("cut_reply", f"the reply to {path} was cut short") from None
+            raise FeedFailure("truncated", f"the reply to {path} was cut short") from None
         except aiohttp.ClientError as error:
             through = " through the proxy" if self._proxy else ""
             message = f"cannot reach {self._base.host}{through}: {_reason(error)}"
@@ -139,9 +139,9 @@ def object_of(path: str, body: bytearray) -> dict[str, object]:
         data = _decode(text)
     except (ValueError, ArithmeticError, RecursionError) as error:
         if "truncated" in str(error):
-            raise FeedFailure("cut_reply", f"the reply to {path} was cut short") from None
+            raise FeedFailure("truncated", f"the reply to {path} was cut short") from None
         what = "an HTML page, which usually means a block" if text[:1] == b"<" else "not JSON"
-        raise FeedFailure("not_json", f"the reply to {path} is {what}") from None
+        raise FeedFailure("invalid_json", f"the reply to {path} is {what}") from None
     if not isinstance(data, dict):
         message = f"the reply to {path} is {quoted(data)}, not an object"
         raise FeedFailure("changed_field" if data else "empty", message)

@@ -1,18 +1,17 @@
 """When an exchange is worth asking, by this machine's clock."""
 
-import time
 from itertools import count
 from typing import Final
 
-from processors.calendar import Calendar, Session
+from processors.calendar import Calendar, Session, usual_session
 from schemas.events import Exchange
-from schemas.terms import Rulebook, Terms
+from schemas.terms import Rulebook
 from schemas.times import MINUTE, SECOND, day_of
+from stream.clock import wall
 
 _EARLY: Final = 10 * MINUTE  # before the open, so that the day's series and margins are in place
 _AFTER_CLOSE_SECONDS: Final = 60
 _HOLIDAY_SECONDS: Final = 15 * 60  # the calendar estimates lunar dates, so it may be a day out
-_THURSDAY, _FRIDAY = 4, 5  # a day's ordinal modulo 7
 
 
 class Hours:
@@ -52,16 +51,6 @@ class Hours:
         """Those that a holiday would have had."""
         every = [timeline.on(day) for timeline in self._products.values()]
         return [session for terms in every if (session := usual_session(terms, day))]
-
-
-def usual_session(terms: Terms, day: int) -> Session | None:
-    """By the day of the week alone."""
-    is_closed = day % 7 == _FRIDAY or (day % 7 == _THURSDAY and terms.thursday_close == "closed")
-    return None if is_closed else Session(day, terms)
-
-
-def wall() -> int:
-    return time.time_ns() // 1000
 
 
 def soon() -> int:

@@ -13,9 +13,9 @@ from stream.exchanges.board import (
     FUTURES,
     OPTIONS,
     ImeBoard,
-    objects_in,
     time_of,
 )
+from stream.exchanges.quotes import objects_in
 from stream.feeds.changes import Snapshot
 from stream.feeds.failures import FeedFailure
 from stream.feeds.fetching import fetcher_for

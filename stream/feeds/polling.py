@@ -6,10 +6,11 @@ from collections.abc import Awaitable, Callable
 from typing import Final, Protocol
 
 from schemas.times import SECOND, iso
+from stream.clock import wall
 from stream.exchanges.writing import Event, event_of
 from stream.feeds.changes import Changes, Snapshot
 from stream.feeds.failures import FeedFailure
-from stream.feeds.hours import Hours, soon, wall
+from stream.feeds.hours import Hours, soon
 from stream.feeds.watching import FeedMetrics, Outage
 from stream.logs import log
 from stream.retry import Policy

@@ -1,7 +1,6 @@
 """`tazmin feed`: one exchange's poller, its metrics, and where its events go."""
 
 import asyncio
-import signal
 import sys
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -11,9 +10,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 
 from schemas.events import Exchange
 from schemas.refusal import SetupError
+from stream.clock import wall
 from stream.exchanges.writing import Event
 from stream.feeds.failures import FeedFailure
-from stream.feeds.hours import Hours, wall
+from stream.feeds.hours import Hours
 from stream.feeds.ime import ime_source
 from stream.feeds.polling import Poller, Sink, Source
 from stream.feeds.remarks import Remarks
@@ -28,6 +28,7 @@ from stream.kafka.topics import Topics
 from stream.logs import log
 from stream.retry import StartOver, is_passing
 from stream.settings import Config, Settings
+from stream.stopping import Stop
 from stream.tasks import first_of, report_unhandled
 from stream.telemetry import process_registry
 
@@ -42,7 +43,7 @@ async def run_feed(
     metrics, hours = FeedMetrics(exchange, registry), Hours(config.rulebook, exchange)
     metrics.market_open.set_function(lambda: hours.is_open(wall()))
     remarks = Remarks(config.rulebook, metrics)
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    loop = asyncio.get_running_loop()
     loop.set_exception_handler(lambda _, details: report_unhandled("feed", details))
     async with AsyncExitStack() as stack:
         connect = tse_source if exchange == "TSE" else ime_source
@@ -56,8 +57,7 @@ async def run_feed(
                 message = f"the {exchange} feed failed ({failure.cause}): {failure}"
                 raise SetupError(message) from None
             return remarks.refused
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, stop.set)
+        stop = Stop("feed")  # not for `once`, which a signal should simply end
         if settings.feed_http or not as_json:
             listener = bind(settings.feed_http, _ADDRESSES[exchange])
             await stack.enter_async_context(serving(_app(registry), listener))

@@ -34,7 +34,7 @@ class Hub:
         reply = await self._fetcher.json("negotiate", query=_HUB | _unique())
         token = reply.get("ConnectionToken")
         if not token or not isinstance(token, str):
-            raise FeedFailure("lost_token", "the reply to negotiate has no `ConnectionToken`")
+            raise FeedFailure("disconnected", "the reply to negotiate has no `ConnectionToken`")
         self._query = _HUB | {"transport": "longPolling", "connectionToken": token}
         frame = await self._ask("connect")
         if not self._cursor:
@@ -53,10 +53,10 @@ class Hub:
         except FeedFailure as failure:
             if failure.status in _TOKEN_REFUSED:
                 message = f"{failure}: the connection's token is no longer known"
-                raise FeedFailure("lost_token", message) from None
+                raise FeedFailure("disconnected", message) from None
             raise
         if reply.get("D") or reply.get("T"):  # its words for "disconnect" and "reconnect"
-            raise FeedFailure("lost_token", "the server ended the connection, and its token")
+            raise FeedFailure("disconnected", "the server ended the connection, and its token")
         if isinstance(cursor := reply.get("C"), str) and cursor:
             self._cursor = cursor
         return reply

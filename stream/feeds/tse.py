@@ -5,19 +5,17 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Final
 
-from processors.calendar import Calendar, Session
+from processors.calendar import Calendar, Session, usual_session
 from schemas.refusal import Refusal
 from schemas.text import fold
 from schemas.times import SECOND, at, day_of
-from stream.exchanges.board import objects_in
 from stream.exchanges.listings import listable, listing
-from stream.exchanges.quotes import FieldReader, PublishedQuote
+from stream.exchanges.quotes import FieldReader, PublishedQuote, objects_in
 from stream.exchanges.tse import PRODUCT, watch_quotes
 from stream.exchanges.writing import Event
 from stream.feeds.changes import Snapshot, price_figure, undated
 from stream.feeds.failures import FeedFailure
 from stream.feeds.fetching import Fetcher, fetcher_for, object_in
-from stream.feeds.hours import usual_session
 from stream.feeds.remarks import Remarks
 from stream.feeds.tse_terms import TseTerms
 from stream.settings import Settings

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from schemas.queries import Health
 from stream.kafka.context import DaemonContext
 from stream.kafka.metadata import read_cluster
+from stream.telemetry import READY
 
 _PROBE_SECONDS = 1
 _ANSWER_SECONDS = 5
@@ -25,11 +26,7 @@ class HealthMonitor:
         """The broker answers, and every part runs or stands by."""
         if self._stop.is_set():
             return Health(False, ["the process is stopping"], dict(self._states))
-        waiting = {
-            name: state
-            for name, state in self._states.items()
-            if state not in ("running", "standby")
-        }
+        waiting = {name: state for name, state in self._states.items() if state not in READY}
         problems = [f"{name}: {state}" for name, state in waiting.items() if name != "kafka"]
         if not self._is_reachable or "kafka" in waiting:
             problems.insert(0, "kafka: no broker answers")

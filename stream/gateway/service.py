@@ -1,9 +1,8 @@
 """What a process runs beside the engine. Whatever fails here starts again, and stops nothing."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any
 
 from stream.bugs import Component
 from stream.gateway.console.console import Console
@@ -20,9 +19,7 @@ from stream.gateway.outputs.outputs import Outputs
 from stream.gateway.queries.view import BookView
 from stream.kafka.context import DaemonContext
 from stream.retry import GATEWAY, Retry
-from stream.tasks import first_of
-
-Part = Callable[[], Coroutine[Any, Any, None]]  # it runs until it is cancelled
+from stream.tasks import Part, first_of
 
 
 class Gateway:

@@ -19,7 +19,7 @@ from aiokafka.protocol.types import Array, Bytes, Int32, Schema
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords, _MemoryRecordsPy
 
-from stream.kafka.merge import UNREADABLE_HEADER
+from schemas.records import UNREADABLE_HEADER
 from stream.kafka.silence import patience, watch_of
 
 IDLE_FETCH_MS = 1_000
@@ -121,6 +121,7 @@ def pace_fetches(consumer: Any, gather_ms: int = 0) -> None:
     """A fetch from a quiet broker waits long, and returns with the first record.
 
     One from a broker that has just had records gathers more for `gather_ms`, or until it is full.
+    One that leaves a partition out is short.
     """
     inner = consumer._fetcher
     busy: set[int] = set()

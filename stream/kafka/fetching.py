@@ -4,6 +4,7 @@ import time
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from stream.clock import wall
 from stream.kafka.aiokafka_private import IDLE_FETCH_MS
 from stream.kafka.clients import Kafka
 from stream.kafka.merge import InputQueue, earliest
@@ -64,7 +65,7 @@ class InputFetcher:
                 consumer.resume(partition)
         fetched = await self._kafka.with_timeout(consumer.getmany(timeout_ms=wait_ms))
         self._fetches += bool(fetched)
-        now = time.time_ns() // 1000
+        now = wall()
         for partition, queue in self._by_partition.items():
             if partition in fetched:
                 queue.extend(fetched[partition], self._fetches, now)

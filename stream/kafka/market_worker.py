@@ -11,6 +11,7 @@ from processors.market.market import Market
 from schemas.refusal import SetupError
 from schemas.stored import Changes, KeyedRow
 from schemas.times import SECOND
+from stream.clock import wall
 from stream.kafka import chunks
 from stream.kafka.aiokafka_private import pace_fetches
 from stream.kafka.context import DaemonContext
@@ -34,10 +35,6 @@ _GATHER_MS = 16  # a steady stream of events makes one transaction in this time,
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _TAKEOVER_SLICE_SECONDS = 0.25  # long, since every call waits for the market
 _SLICE = 1_000  # records
-
-
-def _wall() -> int:
-    return time.time_ns() // 1000
 
 
 def _loss(partition: TopicPartition, offset: int, start: int, end: int) -> str:
@@ -191,9 +188,8 @@ class MarketWorker(Worker):
             accepted = market.accepted_events
             count, latest = self._take_some()
             taken += count
-            progress = self.state_log.progress
-            if market.accepted_events != accepted and latest >= progress.event_time:
-                progress.event_time, progress.event_wall = min(latest, market.clock), _wall()
+            if market.accepted_events != accepted:
+                self.state_log.progress.note_events(latest, clock=market.clock, wall=wall())
             if not (is_behind := self.fetcher.has_backlog()):
                 break
             self._stage(with_rates=False, is_last=False)
@@ -211,7 +207,7 @@ class MarketWorker(Worker):
 
     def _take_some(self) -> tuple[int, int]:
         try:
-            return take_some(self.market, self.fetcher.queues, _SLICE, _wall())
+            return take_some(self.market, self.fetcher.queues, _SLICE, wall())
         except Exception as error:
             # A bug that one record sets off must not stop the stream: the next worker refuses it.
             # One in the schedule is no record's fault, so refusing records would not help.
@@ -227,7 +223,7 @@ class MarketWorker(Worker):
         progress, settings = self.state_log.progress, self.kafka.settings
         if not progress.event_time:
             return
-        now = progress.carried_time(_wall())
+        now = progress.carried_time(wall())
         if 0 < settings.feed_silent_seconds <= time.monotonic() - self._input_at:
             self.market.report_silence(now, int(settings.feed_silent_seconds * SECOND))
         if settings.quiet_clock and now >= self.market.next_instant:

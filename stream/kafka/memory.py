@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_builders: list[None] = []  # a process loads its ledgers side by side
 
 
 def tune_for_batches() -> None:
@@ -20,13 +21,16 @@ def tune_for_batches() -> None:
 
 @contextmanager
 def building_state() -> Iterator[None]:
-    """It is millions of objects that live on, so no collection looks at them, now or later."""
+    """The state is millions of objects that live on, so no collection looks at them, ever."""
+    _builders.append(None)
     gc.disable()
     try:
         yield
         gc.freeze()
     finally:
-        gc.enable()
+        _builders.pop()
+        if not _builders:
+            gc.enable()
 
 
 def free_dropped_state() -> None:

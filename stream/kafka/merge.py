@@ -3,13 +3,11 @@
 from typing import Any, Final
 
 from processors.market.market import Market
-from schemas.records import Record
+from schemas.records import REDRIVE_HEADER, UNREADABLE_HEADER, Record
 from schemas.refusal import Refusal
 from schemas.times import NEVER
 from stream.bugs import report_bug
 
-REDRIVE_HEADER: Final = "tazmin-redrive"
-UNREADABLE_HEADER: Final = chr(0xDCFF)  # stands for a name that is not UTF-8, and is none itself
 _BROKERS_TIME: Final = 1  # the type of timestamp that Kafka calls LogAppendTime
 _PARSED_AHEAD: Final = 100  # records; one job done many times over is quicker than two by turns
 

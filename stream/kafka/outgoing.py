@@ -15,7 +15,6 @@ from processors.outbox import Outbox
 from schemas.messages import TOPICS
 from stream.kafka.aiokafka_private import appender_of, set_record_count
 
-Pair = tuple[bytes | None, bytes | None]  # a record's key and value
 Value = bytes | bytearray | memoryview | None
 _NO_HEADERS: Final[list[object]] = []
 _encode_into: Final = msgspec.json.Encoder().encode_into

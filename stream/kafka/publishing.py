@@ -8,9 +8,8 @@ from queue import Empty, Queue
 from typing import Any
 
 from schemas import limits
-from schemas.records import Record
+from schemas.records import REDRIVE_HEADER, Record
 from stream.kafka.clients import Kafka
-from stream.kafka.merge import REDRIVE_HEADER
 from stream.kafka.outgoing import Batches
 from stream.kafka.topics import Topics, create_missing
 

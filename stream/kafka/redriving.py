@@ -5,11 +5,11 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from schemas.messages import Reject
 from schemas.parse import load_object
+from schemas.records import REDRIVE_HEADER
 from schemas.refusal import Refusal, SetupError
 from schemas.stored import MarketHead, decode
 from schemas.times import at, parse_time
 from stream.kafka.clients import Kafka
-from stream.kafka.merge import REDRIVE_HEADER
 from stream.kafka.ranges import read_range, span_of
 from stream.kafka.rights import missing_rights, refusal
 from stream.kafka.state_log import restore

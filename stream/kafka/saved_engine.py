@@ -17,34 +17,12 @@ from schemas.stored import LedgerHead, MarketHead, decode
 from stream.kafka.chunks import Reassembler
 from stream.kafka.clients import Kafka
 from stream.kafka.ranges import read_range, span_of
-from stream.kafka.state_log import StoredState, damaged
+from stream.kafka.state_log import LogReader, StoredState
 from stream.kafka.topics import Topics, check_partitions, partition_counts
 from stream.kafka.worker import offset_key
 from stream.retry import StartOver
 
 _ATTEMPTS: Final = 5
-
-
-class _Log:
-    """One partition of a state topic, as far as it has been read."""
-
-    def __init__(self, kafka: Kafka, topic: str, number: int) -> None:
-        self.state = StoredState(topic)
-        self._kafka = kafka
-        self._partition = TopicPartition(topic, number)
-        self._offset = 0
-
-    async def catch_up(self) -> None:
-        start, end = await span_of(self._kafka, self._partition)
-        if start > self._offset:
-            self.state, self._offset = StoredState(self._partition.topic), start
-        await read_range(self._kafka, self._partition, self._offset, end, self._take)
-        if (start or self.state.number) and not self.state.is_whole:
-            raise damaged(self._partition.topic, f"records before offset {start} were deleted")
-
-    def _take(self, record: ConsumerRecord) -> None:
-        self.state.add(record.offset, record.key, record.value)
-        self._offset = record.offset + 1
 
 
 async def read_engine(kafka: Kafka, topics: Topics) -> SavedEngine | None:
@@ -55,8 +33,8 @@ async def read_engine(kafka: Kafka, topics: Topics) -> SavedEngine | None:
         return None
     if not all(topic in counts for topic in topics.internal):
         raise StartOver("some of the state's topics do not exist")
-    market = _Log(kafka, topics.market_state, 0)
-    ledgers = [_Log(kafka, topics.ledger_state, n) for n in range(counts[topics.ledger_state])]
+    market = LogReader(kafka, topics.market_state, 0)
+    ledgers = [LogReader(kafka, topics.ledger_state, n) for n in range(counts[topics.ledger_state])]
     for _ in range(_ATTEMPTS):
         with suppress(OffsetOutOfRangeError):
             for ledger in ledgers:

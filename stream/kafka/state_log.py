@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any, cast
 
 import msgspec
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 from msgspec import Struct
 
@@ -40,6 +40,11 @@ class Progress(Struct):
     terms_wall: int = 0  # when the process started whose terms are in force
     terms_from_file: bool = False
     topic_ids: dict[str, str] = {}  # of the input; a topic that is made anew gets another
+
+    def note_events(self, latest: int, *, clock: int, wall: int) -> None:
+        """Call after records of which some were accepted, with the latest of their times."""
+        if latest >= self.event_time:
+            self.event_time, self.event_wall = min(latest, clock), wall
 
     def carried_time(self, wall: int) -> int:
         """The latest event's time, carried on by the real time since it was taken."""
@@ -165,19 +170,36 @@ def damaged(topic: str, why: str) -> SetupError:
     )
 
 
+class LogReader:
+    """One partition of a state topic, as far as it has been read."""
+
+    def __init__(self, kafka: Kafka, topic: str, number: int) -> None:
+        self.state = StoredState(topic)
+        self._kafka = kafka
+        self._partition = TopicPartition(topic, number)
+        self._offset = 0
+
+    async def catch_up(self) -> None:
+        start, end = await span_of(self._kafka, self._partition)
+        if start > self._offset:
+            self.state, self._offset = StoredState(self._partition.topic), start
+        await read_range(self._kafka, self._partition, self._offset, end, self._take)
+        if (start or self.state.number) and not self.state.is_whole:
+            raise damaged(self._partition.topic, f"records before offset {start} were deleted")
+
+    def _take(self, record: ConsumerRecord) -> None:
+        self.state.add(record.offset, record.key, record.value)
+        self._offset = record.offset + 1
+
+
 async def restore(kafka: Kafka, partition: TopicPartition) -> StoredState:
-    """Call this after fencing, so that no earlier owner's transaction is still open."""
-    state = StoredState(partition.topic)
-    start, end = await span_of(kafka, partition)
+    """Unless its owner has been fenced, it may wait for a transaction, and be outdated at once."""
+    reader = LogReader(kafka, *partition)
     try:
-        await read_range(
-            kafka, partition, start, end, lambda r: state.add(r.offset, r.key, r.value)
-        )
+        await reader.catch_up()
     except OffsetOutOfRangeError:
         raise StartOver("another worker trimmed the state as it was read") from None
-    if (start or state.number) and not state.is_whole:
-        raise damaged(partition.topic, f"records before offset {start} were deleted")
-    return state
+    return reader.state
 
 
 def snapshot(number: int, progress: Progress, tables: object) -> bytes:

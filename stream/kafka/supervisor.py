@@ -24,7 +24,7 @@ from stream.kafka.worker import Worker
 from stream.logs import log
 from stream.retry import CONNECTING, Retry
 from stream.tasks import cancel, running
-from stream.telemetry import State
+from stream.telemetry import READY, State
 
 _HANDOVER_SECONDS = 8
 _STEADY_SECONDS = 0.5  # between looks, while nothing is about to change
@@ -93,7 +93,7 @@ class Supervisor:
         await self._pause(state)
 
     async def _pause(self, state: State) -> None:
-        is_steady = state in ("running", "standby") and not self._is_leaving and not self._is_busy()
+        is_steady = state in READY and not self._is_leaving and not self._is_busy()
         is_steady &= all(runner.is_ready for runner in self._runners.values())
         if not is_steady:
             await asyncio.sleep(0.05)

@@ -11,6 +11,7 @@ from schemas.refusal import SetupError
 from schemas.text import printable
 from schemas.times import day_of, jalali, local, parse_time
 from stream.reports.day import Day, shortfall
+from stream.spreadsheet import cell_of
 
 Value = str | int | None
 Line = dict[str, Value]
@@ -29,9 +30,7 @@ _SHEETS = {  # by the message type of its rows
 _LAST_IN_CSV = ("source", "decision", "by", "note")  # so that the other columns keep their places
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 _SPLITS_INTO_FORMULA = re.compile(r'([;,][\s"]*)(?=[=+\-@])')  # where Excel splits at semicolons
-_EXCEL_DIGITS = 15
 _EXCEL_ROWS = 1_048_575  # below the header
-_EXCEL_TEXT = 32_767
 
 
 def check_target(path: Path, inputs: Sequence[str]) -> None:
@@ -110,12 +109,12 @@ def _write_xlsx(day: Day, path: Path) -> None:
             while True:
                 sheet = book.create_sheet(title)
                 _lay_out(sheet, columns, page)
-                header = [_cell(sheet, name) for name in columns]
+                header = [cell_of(sheet, name) for name in columns]
                 for cell in header:
                     cell.font = Font(bold=True)
                 sheet.append(header)
                 for line in page:
-                    sheet.append([_cell(sheet, value) for value in line.values()])
+                    sheet.append([cell_of(sheet, value) for value in line.values()])
                 if not (page := list(islice(lines, _EXCEL_ROWS))):
                     break
         book.save(file)
@@ -130,18 +129,3 @@ def _lay_out(sheet: Any, columns: list[str], lines: list[Line]) -> None:
         longest = max((len(str(line[name])) for line in lines), default=0)
         width = min(max(longest * 4 // 3, len(name)) + 3, 60)  # with room for the commas
         sheet.column_dimensions[get_column_letter(index)].width = width
-
-
-def _cell(sheet: Any, value: Value) -> Any:
-    from openpyxl.cell import WriteOnlyCell
-
-    if isinstance(value, int) and abs(value) < 10**_EXCEL_DIGITS:
-        cell = WriteOnlyCell(sheet, value)
-        cell.number_format = "#,##0"
-        return cell
-    if value is None or value == "":
-        return None
-    text = printable(str(value))
-    cell = WriteOnlyCell(sheet, text if len(text) <= _EXCEL_TEXT else text[: _EXCEL_TEXT - 1] + "…")
-    cell.data_type, cell.number_format = "s", "@"
-    return cell

@@ -64,8 +64,8 @@ async def test_the_tape_is_drawn_with_its_window_shaded(tab):
     await tab.go("market")
     await tab.role("link", "PSES03").click()
     tape = await asked(tab, "/tape?symbol=PSES03")
-    await expect(tab.tile("Live settlement price")).to_have_text(f"{tape['settlement']:,}")
-    await expect(tab.tile("The window begins")).to_have_text(tape["window_time"][11:16])
+    await expect(tab.tile("Live settlement price")).to_have_text(f"{tape['live_price']:,}")
+    await expect(tab.tile("The window begins")).to_have_text(tape["window_from"][11:16])
     painted = await tab.page.locator("canvas").evaluate("""(canvas) => [0.3, 0.93].map((x) => {
         const { data } = canvas.getContext("2d").getImageData(x * canvas.width, 50, 1, 150);
         return data.filter((alpha, place) => place % 4 === 3 && alpha).length / 150;

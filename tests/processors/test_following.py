@@ -15,6 +15,8 @@ from tests.processors.offset_scenarios import PairedMonth, Walk, Week, simulated
 from tests.processors.scenario import scenario, seeds
 from tests.support import facts, plain, records, run, states
 
+LARGE_TABLES = "stakes", "trades", "entries", "prices"
+
 
 def finish(work):
     for _ in work:
@@ -89,3 +91,16 @@ def test_takeovers_by_a_standby_change_no_fact_and_no_last_state(kind, seed, fol
     messages, expected = with_takeovers(book, seed, follows), run(book.events, book.toml)
     assert facts(messages) == facts(expected)
     assert states(messages) == states(expected)
+
+
+def test_a_market_never_overstates_the_size_of_its_rows():
+    book = scenario(1)
+    engine = Engine(load_rulebook(read_toml(book.toml)))
+    sizes = []
+    for record in records(book.events):
+        engine.process([record])
+        engine.market.changes()
+        large = [one for one in engine.market.sweep() if one[0] in LARGE_TABLES]
+        sizes.append(engine.market.least_bytes())
+        assert sizes[-1] <= sum(len(encode({key: row})) for _, key, row in large)
+    assert max(sizes) > 1_000

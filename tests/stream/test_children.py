@@ -72,12 +72,18 @@ async def test_a_child_that_hangs_fails_the_health_checks_and_holds_up_no_scrape
     async def problems():
         return json.loads((await get(daemon, "/healthz"))[1])["problems"]
 
+    async def running():
+        return {worker for (worker,) in await scraped(daemon, "tazmin_worker_running", "worker")}
+
     _, market, _ = daemon.pids()
+    assert await running() == WORKERS
     os.kill(market, signal.SIGSTOP)
     assert "market-group" in (await until(problems))[0]
     assert (await scraped(daemon, "tazmin_component_ready", "component"))["market-group",] == 0
+    assert await running() == WORKERS - {"market"}  # which fires TazminMarketStopped
     os.kill(market, signal.SIGCONT)
     await until_equal(problems, [])
+    await until_equal(running, WORKERS)
 
 
 async def test_one_scrape_has_the_figures_of_all_its_processes(site):
@@ -87,6 +93,8 @@ async def test_one_scrape_has_the_figures_of_all_its_processes(site):
     assert await scraped(daemon, "tazmin_input_records_total") == {(): 3}
     assert await scraped(daemon, "tazmin_event_to_call_seconds_count") == {(): 3}
     assert await scraped(daemon, "tazmin_worker_running", "worker") == {(w,): 1 for w in WORKERS}
+    by_role = await scraped(daemon, "tazmin_role_cpu_seconds_total", "role")
+    assert by_role.keys() == {("market",), ("ledger",), ("gateway",)}
     open_files = [len(os.listdir(f"/proc/{pid}/fd")) for pid in daemon.pids()]  # noqa: PTH208
     assert (await scraped(daemon, "tazmin_process_open_fds"))[()] > max(open_files) + 10
 

@@ -9,7 +9,6 @@ from processors.market.lifecycle.outcomes import Outcomes
 from processors.market.pricing.daily_prices import DailyPrices
 from processors.market.pricing.official_prices import OfficialPrices
 from processors.market.pricing.rates import Rates
-from processors.market.state.clock import MarketClock
 from processors.market.state.deliveries import Deliveries
 from processors.market.state.journal import Journal
 from processors.market.state.listings import expired
@@ -20,7 +19,6 @@ from schemas.stored import Daily
 
 @dataclass
 class FinalPrices:
-    clock: MarketClock
     deliveries: Deliveries
     journal: Journal
     bookings: Bookings

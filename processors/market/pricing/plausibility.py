@@ -46,7 +46,7 @@ class Plausibility:
 
     def _is_far(self, price: int, in_force: int, time: int, priced_at: int) -> bool:
         low, high = min(price, in_force), max(price, in_force)
-        times, per = self.rulebook.implausible_factor
+        times, per = self.rulebook.implausible_ratio
         if not times or not low or high * per < low * times:
             return False
         return priced_at >= self.clock.old_before_on(self.clock.day(max(time, self.clock.now)))

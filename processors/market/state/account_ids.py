@@ -6,7 +6,7 @@ from typing import Final
 from msgspec import Raw
 
 from processors.market.state.packed import PackedMap
-from processors.table import BaseTable, Store
+from processors.table import LOAD_SLICE, BaseTable, Store
 from schemas.stored import KeyedRow
 
 _NO_SEPARATORS: Final = str.maketrans("", "", ".,٫٬،'’_/- \u00a0\u202f\u2009")
@@ -49,9 +49,10 @@ class AccountIds(BaseTable):
             self._lengths.add(len(account))
 
     def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
-        for account in rows:
+        for count, account in enumerate(rows, 1):
             self._add(account)
-        yield
+            if count % LOAD_SLICE == 0:
+                yield
 
     def take_changes(self) -> dict[str, object]:
         new, self._new = self._new, []

@@ -1,4 +1,4 @@
-"""Rows that are only ever added, kept by day as they are stored: in encoded pages.
+"""Rows that go only with their whole day, kept as they are stored: in encoded pages.
 
 Only the newest pages are open as objects, so a new row rewrites one page and takes little memory.
 An index is built when an event first needs it, and dropped again at midnight.
@@ -99,7 +99,7 @@ class DayLog(Generic[T]):
 
     def compress(self, page: int) -> None:
         """Unless it is the last, which is still being filled."""
-        if page < self.pages() - 1 and not isinstance(self._encoded[page], bytes):
+        if 0 <= page < self.pages() - 1 and not isinstance(self._encoded[page], bytes):
             self._encoded[page] = zlib.compress(self.page(page), level=1)
 
     def keep_page(self, page: int, raw: Raw) -> Raw:
@@ -210,5 +210,6 @@ class DayLogs(BaseTable, Generic[T]):
     def _to_store(self, log: DayLog[T], page: int) -> Raw:
         raw = log.page(page)
         if self._compressed:
+            log.compress(page - 1)  # which may have been the last when it was stored
             log.compress(page)
         return raw

@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 
 from processors.market.state.clock import MarketClock
 from processors.market.state.packed import PackedMap
-from processors.table import BaseTable, Store, Table
+from processors.table import LOAD_SLICE, BaseTable, Store, Table
 from schemas.events import OPENING_BALANCE, Event
 from schemas.messages import AlertKind
 from schemas.refusal import Refusal
@@ -88,10 +88,11 @@ class EventKeys(BaseTable):
                 self._changed[name] = None
 
     def load(self, rows: Mapping[str, Raw]) -> Iterator[None]:
-        for name, raw in rows.items():
+        for count, (name, raw) in enumerate(rows.items(), 1):
             row = int(bytes(raw))
             self._rows.put(name, row // _DAYS, row % _DAYS)
-        yield
+            if count % LOAD_SLICE == 0:
+                yield
 
     def take_changes(self) -> dict[str, object]:
         changed, self._changed = self._changed, {}

@@ -14,14 +14,14 @@ _KEY: Final = "rulebook"
 class RulebookInForce:
     def __init__(self, store: Store, rulebook: Rulebook, calendar: MarketCalendar) -> None:
         self.current = rulebook
-        self.implausible_factor = rulebook.clearing.implausible_factor.as_integer_ratio()
+        self.implausible_ratio = rulebook.clearing.implausible_price_factor.as_integer_ratio()
         self._calendar = calendar
         self._table: Table[Rulebook] = Table(store, _TABLE, Rulebook, for_queries=True)
 
     def replace(self, rulebook: Rulebook) -> None:
         self._table.put(_KEY, rulebook)
         self.current = rulebook
-        self.implausible_factor = rulebook.clearing.implausible_factor.as_integer_ratio()
+        self.implausible_ratio = rulebook.clearing.implausible_price_factor.as_integer_ratio()
         self._calendar.follow(rulebook)
 
     def terms_on(self, product: str, day: int) -> Terms:

@@ -85,8 +85,8 @@ class State:
         self.event_keys.forget_old()
         self.redrives.forget_old()
 
-    def take_changes(self) -> Changes:
-        head = MarketHead(
+    def head(self) -> MarketHead:
+        return MarketHead(
             clock=self.clock.now,
             partitions=self.journal.partitions,
             batches=self.journal.batches,
@@ -97,7 +97,9 @@ class State:
             in_snapshot=self.journal.in_snapshot,
             held_resizes=self.journal.held_resizes(),
         )
-        return {"head": {"market": head}, **self.store.take_changes()}
+
+    def take_changes(self) -> Changes:
+        return {"head": {"market": self.head()}, **self.store.take_changes()}
 
 
 def new_state(rulebook: Rulebook, partitions: int) -> State:

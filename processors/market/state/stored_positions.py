@@ -7,10 +7,10 @@ import msgspec
 from msgspec import Raw
 
 from processors.market.state.holders import Holders
+from processors.table import LOAD_SLICE
 from schemas.stored import DELETED, PositionRow
 
 _decode: Final = msgspec.json.Decoder(PositionRow).decode
-_SLICE: Final = 5_000  # rows
 
 
 class StoredSeries:
@@ -46,5 +46,5 @@ class StoredPositions:
             stored.follow(account, raw)
             if not stored.holders.count():
                 del self.by_series[id]
-            if count % _SLICE == 0:
+            if count % LOAD_SLICE == 0:
                 yield

@@ -5,8 +5,10 @@ from typing import NamedTuple, Protocol
 from processors.queries.snapshot import Rows
 from schemas.console import EngineState, Source
 from schemas.events import Exchange
+from stream.clock import wall
 from stream.gateway.queries.runner import View
 from stream.gateway.statements import uploads
+from stream.kafka.state_log import Progress
 
 
 class Clocks(NamedTuple):
@@ -47,3 +49,14 @@ class Book(View, Protocol):
 
     async def redrive(self, event: bytes, reject_id: str) -> None:
         """The same, for an event that takes a reject's place."""
+
+
+def real_clocks(clock: int, progress: Progress, quiet_clock: bool) -> Clocks:
+    """Of a book that takes its events as they happen."""
+    real = wall()
+    if not clock:
+        return Clocks(now=0, speed=0, last_event=0, carried=0, real=real)
+    carried = max(progress.carried_time(real), clock)
+    # An action must not move a clock that the brokerage's own `clock` events drive.
+    now, speed = (carried, 1) if quiet_clock else (clock, 0)
+    return Clocks(now, speed, progress.event_time, carried, real)

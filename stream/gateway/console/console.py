@@ -155,7 +155,9 @@ class Console:
 
 
 def _urgency(reject: ListedReject) -> tuple[bool, float]:
-    return reject.redriven or not reject.is_price, -datetime.fromisoformat(reject.time).timestamp()
+    return reject.redriven or not reject.confirmable, -datetime.fromisoformat(
+        reject.time
+    ).timestamp()
 
 
 def _listed(reject: Reject, redriven: Collection[str]) -> ListedReject:
@@ -165,6 +167,6 @@ def _listed(reject: Reject, redriven: Collection[str]) -> ListedReject:
         reason=reject.reason,
         message=reject.message,
         original=reject.original,
-        is_price=bool(reject.original_base64),
+        confirmable=bool(reject.original_base64),
         redriven=reject.id in redriven,
     )

@@ -1,7 +1,6 @@
 """A daemon's book: read from the gateway's copy of the state, and changed only through Kafka."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -9,7 +8,7 @@ from processors.queries.snapshot import Rows, Snapshot
 from schemas.console import EngineState, Source
 from schemas.events import Exchange
 from schemas.stored import MarketHead, decode
-from stream.gateway.console.book import Clocks
+from stream.gateway.console.book import Clocks, real_clocks
 from stream.gateway.errors import RequestError
 from stream.gateway.outputs.outputs import Outputs
 from stream.gateway.queries.view import BookView
@@ -53,15 +52,9 @@ class DaemonBook:
         return "behind" if self._view.is_engine_behind() else "current"
 
     def clocks(self) -> Clocks:
-        wall, progress = time.time_ns() // 1000, self._view.market.progress
         head = self.market["head"].get("market")
         clock = decode(head, MarketHead).clock if head else 0
-        if not clock:
-            return Clocks(now=0, speed=0, last_event=0, carried=0, real=wall)
-        carried = max(progress.carried_time(wall), clock)
-        # An action must not move a clock that the brokerage's own `clock` events drive.
-        now, speed = (carried, 1) if self._settings.quiet_clock else (clock, 0)
-        return Clocks(now, speed, progress.event_time, carried, wall)
+        return real_clocks(clock, self._view.market.progress, self._settings.quiet_clock)
 
     def copy(self) -> uploads.Book:
         return uploads.stored_book(self._settings)

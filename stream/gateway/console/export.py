@@ -1,14 +1,13 @@
 """The open calls as a workbook. Unlike CSV, it can say that a cell is text and no formula."""
 
 import io
-import re
 from collections.abc import Iterable
 from typing import Any, Final
 
 from processors.queries.snapshot import Work
 from schemas.console import Language, ListedCall
-from schemas.text import printable
 from schemas.times import day_of, jalali, local, parse_time
+from stream.spreadsheet import cell_of
 
 _COLUMNS: Final = [
     ("Account", "حساب"),
@@ -22,13 +21,10 @@ _COLUMNS: Final = [
     ("Estimated", "برآوردی"),
     ("Issued", "زمان صدور"),
 ]
-_EXACT: Final = 10**15  # a spreadsheet rounds a longer number
-_ESCAPE: Final = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # which Excel would read as a character
 
 
 def workbook_of(calls: Iterable[ListedCall], language: Language) -> Work[bytes]:
     from openpyxl import Workbook  # it takes a while to load
-    from openpyxl.cell import WriteOnlyCell
 
     is_persian, book, file = language == "fa", Workbook(write_only=True), io.BytesIO()
     sheet: Any = book.create_sheet("اخطاریه‌ها" if is_persian else "Calls")
@@ -36,24 +32,13 @@ def workbook_of(calls: Iterable[ListedCall], language: Language) -> Work[bytes]:
     for letter in "ABCDEFGHIJ":
         sheet.column_dimensions[letter].width = 22
 
-    def cell(value: str | int) -> object:
-        if isinstance(value, bool):
-            return value
-        if isinstance(value, int) and abs(value) < _EXACT:
-            made = WriteOnlyCell(sheet, value)
-            made.number_format = "#,##0"
-        else:
-            made = WriteOnlyCell(sheet, _ESCAPE.sub("_x005F_", printable(str(value))))
-            made.data_type, made.number_format = "s", "@"
-        return made
-
     try:
-        sheet.append([cell(names[is_persian]) for names in _COLUMNS])
+        sheet.append([cell_of(sheet, names[is_persian]) for names in _COLUMNS])
         for call in calls:
             names = [call.account, call.id, _jalali(call.due)]
             amounts = [call.amount, call.equity, call.required, call.minimum]
             row: list[str | int] = [*names, call.overdue, *amounts, call.estimated]
-            sheet.append([cell(value) for value in [*row, _jalali(call.issued)]])
+            sheet.append([cell_of(sheet, value) for value in [*row, _jalali(call.issued)]])
             yield
     finally:
         book.save(file)  # it removes the sheet's temporary file

@@ -80,8 +80,10 @@ def _feed(
     exchange: Exchange, heard: int, opened: int | None, now: int, patience: int
 ) -> FeedStatus:
     if not heard:
-        return FeedStatus(exchange=exchange, state="late", heard=None)
+        return FeedStatus(exchange=exchange, state="late", heard_at=None)
     if opened is None:
-        return FeedStatus(exchange=exchange, state="closed", heard=iso(heard))
+        return FeedStatus(exchange=exchange, state="closed", heard_at=iso(heard))
     is_late = now - max(heard, opened) > patience
-    return FeedStatus(exchange=exchange, state="late" if is_late else "current", heard=iso(heard))
+    return FeedStatus(
+        exchange=exchange, state="late" if is_late else "current", heard_at=iso(heard)
+    )

@@ -1,4 +1,4 @@
-"""The book as Prometheus gauges. A scrape copies what it reads, so it may run in a thread."""
+"""The book as Prometheus gauges."""
 
 from collections.abc import Iterator
 from typing import Final

@@ -10,10 +10,10 @@ _ENTRY_BYTES: Final = 200  # a message's cost in memory, beside its text
 class RecentMessages:
     """The oldest of the whole book are forgotten first."""
 
-    def __init__(self, most_bytes: int = _MOST_BYTES) -> None:
+    def __init__(self) -> None:
         self._by_account: dict[str, list[bytes]] = {}
         self._order: deque[str] = deque()
-        self._room = most_bytes
+        self._room = _MOST_BYTES
 
     def add(self, account: str, message: bytes) -> None:
         self._by_account.setdefault(account, []).append(message)

@@ -1,4 +1,4 @@
-"""Runs queries beside the engine, on the same event loop, without holding it up."""
+"""Runs queries in slices, so that they hold up nothing else on the event loop."""
 
 import asyncio
 import time
@@ -66,7 +66,7 @@ class QueryRunner:
             async with asyncio.timeout(QUERY_SECONDS):
                 yield
         except TimeoutError:
-            message = f"no answer within {QUERY_SECONDS} s; ask a process with --role gateway"
+            message = f"no answer within {QUERY_SECONDS} s; ask a gateway on a less busy machine"
             raise RequestError(503, "too_slow", message) from None
         finally:
             self._free[about] += 1

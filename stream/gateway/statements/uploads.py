@@ -10,13 +10,13 @@ The work is a child process's, and nothing is kept between the two steps. Both r
 503  unavailable      Kafka cannot be read, or the child was killed
 """
 
-import time
 from typing import Final, NamedTuple
 
 from processors.engine import Engine
 from schemas.console import Preview
 from schemas.stored import encode
 from schemas.text import printable
+from stream.clock import wall
 from stream.files.options import FileInMemory
 from stream.gateway.errors import RequestError
 from stream.gateway.statements.jobs import (
@@ -82,7 +82,7 @@ async def preview(upload: Upload, book: Book, now: int) -> Preview:
 
 async def events_of(upload: Upload, token: str) -> list[bytes]:
     """The very records that were previewed, in order. One that will be refused may be no JSON."""
-    now = instant_of(token, time.time_ns() // 1000)
+    now = instant_of(token, wall())
     job = EventsJob(files=_by_name(upload.files), date=_date(upload), now=now)
     answer = await run_in_child(job, [])
     assert isinstance(answer, Events)

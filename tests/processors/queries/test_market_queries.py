@@ -100,7 +100,7 @@ def test_marks_and_tapes_are_the_engines_own(seed):
     for one in page.series:
         series, view = gateway.series(one.symbol), gateway.tape(one.symbol)
         live = series.tape.price(series.product.live_window) if one.volume else None
-        assert (view.settlement, view.volume) == (live, one.volume)
+        assert (view.live_price, view.volume) == (live, one.volume)
 
 
 def test_a_search_matches_any_spelling_and_pages_keep_the_order():
@@ -142,23 +142,23 @@ def test_a_tape_shows_the_running_price_and_where_its_window_begins():
     trades = [("10:33", 1_300, 2), ("10:31", 1_000, 5), ("10:32", 1_000, 3)]
     gateway = Gateway([trade(at(hour), FUTURE, value, lots) for hour, value, lots in trades])
     view = gateway.tape("psaz98")
-    assert [(one.volume, one.settlement) for one in view.points] == [
+    assert [(one.volume, one.live_price) for one in view.points] == [
         (5, 1_000),
         (8, 1_000),
         (10, 1_200),
     ]
     assert (view.window_share, view.window_volume) == (0.3, 7)
-    assert parse_time(view.window_time) == parse_time(at("10:32"))
+    assert parse_time(view.window_from) == parse_time(at("10:32"))
     gateway.send([clock(at("18:00"))])
     view = gateway.tape(FUTURE)
-    assert (view.points, view.settlement, view.window_time) == ([], None, None)
+    assert (view.points, view.live_price, view.window_from) == ([], None, None)
 
 
 def test_a_long_tape_is_sampled_and_on_tse_all_of_it_is_the_window():
     trades = [event("trade", id=n, symbol="CALL", price=300 + n, quantity=1) for n in range(1_501)]
     view = Gateway([*share(), *trades]).tape("CALL")
     assert (view.trades, len(view.points), view.window_volume) == (1_501, 600, 0)
-    assert [(one.volume, one.settlement) for one in view.points[::599]] == [
+    assert [(one.volume, one.live_price) for one in view.points[::599]] == [
         (1, 300),
         (1_501, 1_050),
     ]

@@ -112,7 +112,7 @@ def test_an_option_that_is_shocked_by_name_keeps_that_mark():
 
 
 @pytest.mark.parametrize(
-    ("mark", "reason"), [(None, "no_mark"), (1_150, "no_time_value"), (5_000, "too_dear")]
+    ("mark", "reason"), [(None, "no_mark"), (1_150, "no_time_value"), (5_000, "mark_too_high")]
 )
 def test_a_mark_that_implies_nothing_takes_the_nearest_strikes_volatility(mark, reason):
     book = Book([*share(), *listed("NEAR", "put", 4_200, 90), *listed("ODD", "call", 4_000, mark)])

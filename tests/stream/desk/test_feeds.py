@@ -100,3 +100,11 @@ async def test_real_time_carries_the_clock_past_a_deadline_with_no_event(exchang
         late = await officer.overview(lambda one: one["totals"]["overdue"])
     freshness = late["freshness"]
     assert parse_time(freshness["last_event"]) < due <= parse_time(freshness["now"])
+
+
+async def test_with_quiet_clock_off_only_events_move_the_clock(exchange, tmp_path):
+    book = statement_of(tmp_path, 1, CALL, -1)
+    async with desk_on(exchange, ["tse"], *book, "--set", "quiet_clock=false") as officer:
+        await officer.has_call("A")
+        freshness = await officer.freshness()
+    assert (freshness["speed"], freshness["now"]) == (0, freshness["last_event"])

@@ -30,7 +30,7 @@ async def test_a_newcomer_finds_work_in_every_view():
     assert {call["overdue"] for call in calls} == {True, False}
     assert {call["account"].isascii() for call in calls} == {True, False}
     assert "price_refused" in {alert["kind"] for alert in overview["alerts"]}
-    assert [reject["is_price"] for reject in rejects] == [True, False]
+    assert [reject["confirmable"] for reject in rejects] == [True, False]
     assert tape["trades"] > 100
     assert [relief["kind"] for relief in strangle["reliefs"]] == ["strangle"]
     assert 0 < covered["positions"][0]["covered"] < -covered["positions"][0]["quantity"]
@@ -83,7 +83,7 @@ async def test_a_confirmed_price_is_in_force_and_its_reject_is_marked():
         confirmation = {"id": (await officer.rejects())[0]["id"], "note": "it is right"}
         answers = [await officer.act("/confirmations", confirmation) for _ in "12"]
         assert [(status, one["repeat"]) for status, one in answers] == [(200, False), (200, True)]
-        assert [one["redriven"] for one in await officer.rejects() if one["is_price"]] == [True]
+        assert [one["redriven"] for one in await officer.rejects() if one["confirmable"]] == [True]
         underlyings = (await officer.get(f"/market?search={quote(KAHROBA)}"))["underlyings"]
         assert {one["name"]: one["price"] for one in underlyings}[KAHROBA] == 4_820
         assert "موسوی-88" not in await officer.calls()  # who is short of its calls

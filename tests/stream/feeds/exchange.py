@@ -219,11 +219,11 @@ _OF_BOTH = [
     ("forbidden", reply(403)),
     ("rate_limited", reply(429)),
     ("http_error", reply(504, "<html>Gateway time-out</html>")),
-    ("not_json", reply(200, "<!DOCTYPE html><html>Your access is blocked</html>")),
-    ("cut_reply", dropped),
-    ("cut_reply", reply(200, '{"C":"d-1","M":[{"pClosing_UA":1')),
+    ("invalid_json", reply(200, "<!DOCTYPE html><html>Your access is blocked</html>")),
+    ("truncated", dropped),
+    ("truncated", reply(200, '{"C":"d-1","M":[{"pClosing_UA":1')),
     ("too_large", endless),
-    ("silent", silence),
+    ("timeout", silence),
 ]
 FAULTS = {  # by exchange: the request that fails, and each cause with a way to bring it about
     "tse": (
@@ -245,8 +245,8 @@ FAULTS = {  # by exchange: the request that fails, and each cause with a way to 
             ("empty", board_reply(FUTURES, [])),
             ("changed_field", board_reply(FUTURES, [renamed(future_row(), "InitialMargin")])),
             ("changed_field", json_reply({"C": "d-1", "Messages": []})),
-            ("lost_token", reply(400, "The ConnectionId is in the incorrect format.")),
-            ("lost_token", json_reply({"C": "d-1", "D": 1, "M": []})),
+            ("disconnected", reply(400, "The ConnectionId is in the incorrect format.")),
+            ("disconnected", json_reply({"C": "d-1", "D": 1, "M": []})),
         ],
     ),
 }

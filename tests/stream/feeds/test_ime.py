@@ -129,7 +129,7 @@ async def test_a_restart_and_a_second_copy_that_lags_change_no_figure(exchange):
 @pytest.mark.parametrize(
     ("step", "answer", "cause"),
     [
-        ("negotiate", {}, "lost_token"),
+        ("negotiate", {}, "disconnected"),
         ("connect", {"M": []}, "changed_field"),
         ("start", {"Response": "no"}, "changed_field"),
     ],

@@ -70,7 +70,7 @@ def test_rows_in_memory_keep_the_code_and_the_underlyings_last_price(context):
     rows[0] |= {"insCode_C": "64308663607254212", "pDrCotVal_UA": 20_100}
     _, call = watch_quotes(rows, context, "reply")[0]
     assert call.code == "64308663607254212"
-    assert (call.underlying_price, call.underlying_last) == (20_000, 20_100)
+    assert call.underlying_price == 20_000
 
 
 @pytest.mark.parametrize("key", ["lVal18AFC_C", "pClosing_C", "qTotTran5J_C", "zTotTran_C", "oP_C"])

@@ -7,15 +7,18 @@ import pytest
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.conn import AIOKafkaConnection
 from aiokafka.errors import KafkaConnectionError
+from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.produce import ProduceRequest_v7
 from aiokafka.protocol.types import Schema
+from aiokafka.record.default_records import DefaultRecordBatch
 
 from stream.kafka import aiokafka_private
 from stream.kafka.aiokafka_private import connections_of
 from stream.kafka.groups import RebalanceListener
+from stream.kafka.outgoing import Batches
 from stream.kafka.topics import create_missing
 from stream.loop import run
 from tests.rig import until
@@ -119,6 +122,14 @@ async def test_fetches_go_on_when_the_fetcher_is_woken_just_as_one_ends(site):
         consumer.assign([partition])
         consumer.seek(partition, 0)
         await until(lambda: len(fetches) >= 3, 20)
+
+
+def test_each_batch_knows_how_many_records_it_has():
+    batches = Batches(lambda: BatchBuilder(1_000, 0)).extend([(None, b"x" * 400)] * 5).batches
+    assert [batch.record_count() for batch in batches] == [2, 2, 1]
+    for batch in batches:
+        offsets = [record.offset for record in DefaultRecordBatch(bytes(batch._build()))]
+        assert offsets == list(range(batch.record_count()))
 
 
 def test_a_request_to_produce_is_encoded_as_aiokafka_would():

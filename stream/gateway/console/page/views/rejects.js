@@ -30,7 +30,7 @@ export function RejectsView() {
       });
     return html`
       <p>${wordsFor(words.reasons, reject.reason)?.[1]}</p>
-      ${reject.is_price && html`<button onClick=${confirm}>${words.confirmPrice}</button>`}
+      ${reject.confirmable && html`<button onClick=${confirm}>${words.confirmPrice}</button>`}
     `;
   }
 

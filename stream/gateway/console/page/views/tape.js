@@ -18,30 +18,30 @@ export function Tape({ symbol }) {
 }
 
 /** @param {import("tazmin-api").TapeView} tape @param {string} name */
-function drawn({ points, settlement, trades, volume, window_share, window_time }, name) {
-  if (!points.length || !window_time) return html`<p class="quiet">${words.noTrades}</p>`;
+function drawn({ points, live_price, trades, volume, window_share, window_from }, name) {
+  if (!points.length || !window_from) return html`<p class="quiet">${words.noTrades}</p>`;
   const times = points.map((point) => Date.parse(point.time));
-  const of = (/** @type {"price" | "settlement"} */ figure) => points.map((point) => point[figure]);
+  const of = (/** @type {"price" | "live_price"} */ figure) => points.map((point) => point[figure]);
   /** @type {import("../parts/chart.js").Plot} */
   const plot = {
     name,
     x: { label: words.time, values: times, isTime: true },
     lines: [
       { label: words.tradePrice, values: of("price"), colour: "quiet", dash: "dotted" },
-      { label: words.settlement, values: of("settlement"), colour: "accent", dash: "solid" },
+      { label: words.settlement, values: of("live_price"), colour: "accent", dash: "solid" },
     ],
     band: {
       label: words.window(format.share(window_share)),
-      from: Date.parse(window_time),
+      from: Date.parse(window_from),
       to: times[times.length - 1],
     },
   };
   return html`
     ${tiles([
-      [words.settlement, number(settlement)],
+      [words.settlement, number(live_price)],
       [words.trades, number(trades)],
       [words.volume, number(volume)],
-      [words.windowFrom, time(window_time, window_time)],
+      [words.windowFrom, time(window_from, window_from)],
     ])}
     <${Chart} ...${plot} />
   `;

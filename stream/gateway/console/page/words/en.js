@@ -273,7 +273,7 @@ export const en = {
   assumptions: {
     no_mark: "It has no mark.",
     no_time_value: "Its mark is too low to imply a volatility.",
-    too_dear: "Its mark is too high to imply a volatility.",
+    mark_too_high: "Its mark is too high to imply a volatility.",
     no_time_left: "It has closed for the last time, so it moves with its intrinsic value.",
     no_underlying_price: "Its underlying had no price, so it keeps its mark or intrinsic value.",
   },
