@@ -48,7 +48,7 @@ class _Report(Struct, omit_defaults=True):
 class Child:
     """Make it before any event loop, thread or connection, since it is a copy of this process."""
 
-    def __init__(self, role: Component, work: Work, telemetry: Telemetry, niceness: int) -> None:
+    def __init__(self, role: Component, work: Work, telemetry: Telemetry) -> None:
         self.role = role
         self.is_clean = True
         self._telemetry = telemetry
@@ -62,7 +62,7 @@ class Child:
         self.pid = os.fork()
         if not self.pid:
             telemetry.role = role
-            _be_child(theirs, work, telemetry, niceness)
+            _be_child(theirs, work, telemetry)
         theirs.close()
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -135,15 +135,9 @@ class Child:
             self._wait()
 
 
-def lower_priority(niceness: int) -> None:
-    with suppress(PermissionError):  # a sandbox may forbid it
-        os.nice(niceness)
-
-
-def _be_child(link: socket.socket, work: Work, telemetry: Telemetry, niceness: int) -> NoReturn:
+def _be_child(link: socket.socket, work: Work, telemetry: Telemetry) -> NoReturn:
     status = BUG
     try:
-        lower_priority(niceness)
         for inherited in _parents_sockets:
             inherited.close()
         if sys.platform == "linux":  # which ends even a child that hangs or is frozen

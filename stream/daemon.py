@@ -2,12 +2,14 @@
 
 import asyncio
 import gc
+import os
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from stream.bugs import Component
-from stream.children import Child, lower_priority
+from stream.children import Child
 from stream.gateway.service import Gateway
 from stream.kafka.causes import explained
 from stream.kafka.clients import Kafka
@@ -28,8 +30,7 @@ from stream.telemetry import Telemetry
 
 _STOP_SECONDS = 20
 _CHECK_SECONDS = 60
-# On a busy machine the market comes first, since it sets the pace, and the gateway last.
-_NICENESS = {"market": 0, "ledger": 5, "gateway": 15}
+_GATEWAY_NICENESS = 10  # so that on a busy machine the calls come first
 
 
 def run_daemon(config: Config) -> bool:
@@ -45,10 +46,9 @@ def run_daemon(config: Config) -> bool:
     try:
         if settings.role == "all":
             for role, work in _ROLES.items():
-                children.append(
-                    Child(role, partial(work, context), context.telemetry, _NICENESS[role])
-                )
-            lower_priority(_NICENESS["gateway"])
+                children.append(Child(role, partial(work, context), context.telemetry))
+            with suppress(PermissionError):  # a sandbox may forbid it
+                os.nice(_GATEWAY_NICENESS)
         return run(_run(context, children))
     finally:
         for child in children:

@@ -24,7 +24,7 @@ _SLICE = 100  # accounts
 # Between rounds of margins that only prices moved. A busy market moves the whole book all the time.
 _AT_RISK_SECONDS, _OTHERS_SECONDS = 0.25, 2
 _FIRST_ROUND_SECONDS = 3  # after a takeover, so that the calls that waited for it go first
-_BURST_SECONDS = 0.2  # of that budget in one transaction, so that no call waits behind them
+_BURST_SECONDS = 0.15  # of that budget in one transaction, so that no call waits behind them
 
 
 class LedgerWorker(Worker):

@@ -31,7 +31,7 @@ from stream.tasks import Slices, cancel
 # A transaction ends when the input is drained, or under a backlog at one of these.
 _BATCH_SECONDS = 1.0
 _BATCH_RECORDS = 25_000
-_GATHER_MS = 16  # a steady stream of events makes one transaction in this time, and not one each
+_GATHER_MS = 22  # a steady stream of events makes one transaction in this time, and not one each
 _RATE_SECONDS = 0.25  # rates are states, so those in between can be skipped
 _TAKEOVER_SLICE_SECONDS = 0.25  # long, since every call waits for the market
 _SLICE = 1_000  # records
