@@ -43,6 +43,11 @@ request.timeout.ms=30000
 controller.socket.timeout.ms=30000
 """
 
+# A prelude. A state that only grows is not swept, and one that shrinks would take days of input.
+SWEEPS_AS_IT_GROWS = (
+    "from stream.kafka.market_worker import MarketWorker; MarketWorker.least_bytes = lambda _: 0"
+)
+
 
 class Broker:
     """One broker, or a cluster whose nodes are numbered from 1, as their broker ids are."""

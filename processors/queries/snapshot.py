@@ -35,6 +35,7 @@ def snapshots_of(engine: Engine) -> list[Snapshot]:
     """One for each partition, or none before the first event. The engine must be flushed."""
     if not engine.market.clock:
         return []
+    engine.market.changes()  # which brings the rows that are made only for saving up to date
     market = _rows({"market": engine.market.state.head()}, engine.market.sweep(), MARKET_TABLES)
     return [
         Snapshot(market, _rows({"ledger": ledger.head()}, ledger.sweep(), LEDGER_TABLES))

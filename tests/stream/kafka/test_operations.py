@@ -13,7 +13,7 @@ from stream.kafka.metadata import topic_configs
 from stream.kafka.ranges import span_of
 from stream.kafka.repartitioning import repartition
 from stream.kafka.topics import KEPT, create_missing
-from tests.rig import until
+from tests.rig import SWEEPS_AS_IT_GROWS, until
 from tests.simulated import simulated_week
 from tests.support import facts, of, run, states, tazmin
 
@@ -269,14 +269,14 @@ async def test_the_journal_and_old_state_are_deleted_as_the_daemon_runs(site):
     events = simulated_week(days=4)
     listing = next(event for event in events if event.get("product") == "tse-option")
     position = {"type": "position", "time": events[-501]["time"], "symbol": listing["symbol"]}
-    events[-500:-500] = [  # much history, and little state
+    events[-500:-500] = [
         position | {"account": f"{n % 500:060d}", "quantity": 1 + n // 500} for n in range(60_000)
     ]
-    daemon = site.start()
+    daemon = site.start(prelude=SWEEPS_AS_IT_GROWS)
     await site.send(events[:-500])
     await site.caught_up()
     daemon.kill()
-    site.start()
+    site.start(prelude=SWEEPS_AS_IT_GROWS)
 
     async def are_trimmed():
         journal = await span_of(site.kafka, TopicPartition(site.topics.journal, 0))

@@ -3,7 +3,7 @@ import json
 import signal
 
 from tests.processors.queries.books import Book, cash, event, figures, position, share
-from tests.rig import QUICK, Broker, Site, until
+from tests.rig import QUICK, SWEEPS_AS_IT_GROWS, Broker, Site, until
 from tests.simulated import simulated_week
 from tests.stream.gateway.caller import Caller
 from tests.support import of, states, tazmin
@@ -121,7 +121,7 @@ async def test_a_gateway_that_fell_behind_a_trim_starts_over(site):
     caller = await Caller.of(gateway)
     await caller.reaches("/readyz", 200)
     gateway.signal(signal.SIGSTOP)
-    site.start()
+    site.start(prelude=SWEEPS_AS_IT_GROWS)
     names = [f"{number}".rjust(120, "x") for number in range(4_000)]
     deposits = []
 
