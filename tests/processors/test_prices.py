@@ -118,7 +118,7 @@ def test_a_futures_price_is_checked_and_an_options_is_not(make):
 def test_a_far_price_is_taken_if_confirmed_or_redriven_or_the_factor_allows_or_ours_is_old():
     first, far = at("10:00", 18_000), at("10:01", 72_000)
     assert reasons(run([first, far | {"confirmed": True}])) == []
-    assert reasons(run([first, far], "[clearing]\nimplausible_factor = 4.5")) == []
+    assert reasons(run([first, far], "[clearing]\nimplausible_price_factor = 4.5")) == []
     assert reasons(run([first, far | {"time": "1399/02/29 10:00"}])) == ["implausible_price"]
     assert reasons(run([first, far | {"time": "1399/03/10 10:00"}])) == []
     engine, [again] = StoredEngine(), records([far])
