@@ -73,7 +73,7 @@ def has_coordinator(consumer: Any) -> bool:
 def appender_of(batch: Any) -> Any:
     """Takes a record's place in the batch, time, key, value and headers. Gives None if it is full.
 
-    It costs a third of the batch's own `append`, but does not count. So call `set_record_count`.
+    It is quicker than the batch's own `append`, but does not count. So call `set_record_count`.
     """
     return batch._builder.append
 

@@ -3,7 +3,7 @@
 A tape holds the trades that have not been settled. It is not stored, but built from these.
 """
 
-import struct
+from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple
@@ -22,8 +22,6 @@ from schemas.stored import TradeRow
 from schemas.times import day_of
 
 decode_page: Final = msgspec.json.Decoder(list[TradeRow]).decode
-_RISING: Final = struct.Struct("qq")
-_pack: Final = _RISING.pack
 
 
 class KnownTrade(NamedTuple):
@@ -37,7 +35,8 @@ class _SymbolIds:
 
     def __init__(self) -> None:
         self._highest = 0
-        self._rising = bytearray()  # each of those numbers, and its arrival
+        self._rising = array("q")
+        self._arrivals = array("q")  # of those
         self._rest: dict[str, int] = {}
 
     def first(self, id: str) -> int:
@@ -46,10 +45,9 @@ class _SymbolIds:
         if number > self._highest:
             return -1
         if number:
-            places = range(0, len(self._rising), _RISING.size)
-            found, arrival = self._at(places[bisect_left(places, (number, 0), key=self._at)])
-            if found == number:
-                return arrival
+            place = bisect_left(self._rising, number)
+            if self._rising[place] == number:
+                return self._arrivals[place]
         return self._rest.get(id, -1)
 
     def add(self, id: str, arrival: int) -> int:
@@ -57,14 +55,11 @@ class _SymbolIds:
         number = _number(id)
         if number > self._highest:
             self._highest = number
-            self._rising.extend(_pack(number, arrival))
+            self._rising.append(number)
+            self._arrivals.append(arrival)
             return arrival
         first = self.first(id)
         return first if first >= 0 else self._rest.setdefault(id, arrival)
-
-    def _at(self, place: int) -> tuple[int, int]:
-        number, arrival = _RISING.unpack_from(self._rising, place)
-        return number, arrival
 
 
 def _number(id: str) -> int:

@@ -155,9 +155,8 @@ class Console:
 
 
 def _urgency(reject: ListedReject) -> tuple[bool, float]:
-    return reject.redriven or not reject.confirmable, -datetime.fromisoformat(
-        reject.time
-    ).timestamp()
+    needs_nothing = reject.redriven or not reject.confirmable
+    return needs_nothing, -datetime.fromisoformat(reject.time).timestamp()
 
 
 def _listed(reject: Reject, redriven: Collection[str]) -> ListedReject:
