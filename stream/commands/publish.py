@@ -31,6 +31,7 @@ def command(
     from stream.files.reading import read_files
     from stream.kafka.one_shot import run_once
     from stream.kafka.publishing import publish
+    from stream.reports.terminal import count
 
     settings = configure(config, overrides, kafka=kafka, prefix=prefix).settings
     options = reading.reading(
@@ -62,5 +63,5 @@ def command(
             settings, lambda k, topics: publish(k, topics, reported(read)), advice, "publish"
         )
     note = f", of which the daemon will refuse at least {refused:,}" if refused else ""
-    print(f"Sent {sent:,} records{note}.", file=sys.stderr)
+    print(f"Sent {count(sent, 'record')}{note}.", file=sys.stderr)
     raise typer.Exit(REFUSED if refused else 0)
