@@ -108,9 +108,9 @@ listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:
 
 
 def _free_stem(but=None):
-    """Below the ports that the system gives to connections, which could take a dead node's."""
+    """Below the ports that local-kafka and the system choose from, so that neither takes one."""
     while True:
-        stem = random.randrange(1000, 3276)
+        stem = random.randrange(500, 900)
         with suppress(OSError), ExitStack() as sockets:
             for node in NODES:
                 sockets.enter_context(socket.create_server(("127.0.0.1", 10 * stem + node)))
