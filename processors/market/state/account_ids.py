@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec import Raw
 
-from processors.market.state.packed import PackedMap
+from processors.market.state.packed import PackedSet
 from processors.table import LOAD_SLICE, BaseTable, Store
 from schemas.stored import KeyedRow
 
@@ -15,7 +15,7 @@ _NO_SEPARATORS: Final = str.maketrans("", "", ".,٫٬،'’_/- \u00a0\u202f\u200
 class AccountIds(BaseTable):
     def __init__(self, store: Store) -> None:
         super().__init__(store, "account_ids", for_queries=False)
-        self._known = PackedMap()  # as a set
+        self._known = PackedSet()
         self._lengths: set[int] = set()  # of the ids that start with a zero
         self._separated: dict[str, str] = {}  # by its plain form, an id that has separators
         self._new: list[str] = []
@@ -41,7 +41,7 @@ class AccountIds(BaseTable):
         return min(others) if others else None
 
     def _add(self, account: str) -> None:
-        self._known.put(account, 0, 0)
+        self._known.add(account)
         if not account.isdigit():
             plain = _plain(account)
             self._separated[plain] = min(account, self._separated.get(plain, account))
@@ -59,7 +59,7 @@ class AccountIds(BaseTable):
         return dict.fromkeys(new, True)
 
     def sweep(self) -> Iterator[KeyedRow]:
-        for account, _, _ in self._known.items():
+        for account in self._known.members():
             yield self.name, account, True
 
 

@@ -1,8 +1,8 @@
-"""A map from text to a pair of 64-bit numbers, for millions of entries.
+"""A set of texts, and a map from text to a pair of 64-bit numbers, for millions of entries.
 
-It is a hash table in flat memory. An entry takes a third of what it would in a dict of objects, and
-finding it misses the cache once instead of four times. Compiled, the loops over bytes are quicker
-than slices and `struct`.
+Each is a hash table in flat memory. An entry takes a third of what it would in a dict of objects,
+and finding it misses the cache once instead of four times. Compiled, the loops over bytes are
+quicker than slices and `struct`.
 """
 
 from collections.abc import Iterator
@@ -20,15 +20,17 @@ _IN_USE: Final = 128
 # Where the slot's other parts start.
 _FIRST: Final = 1
 _SECOND: Final = 9
-_KEY: Final = 17
+_KEY_IN_MAP: Final = 17
+_KEY_IN_SET: Final = 1
 
 
 class _Slots:
-    """For keys of one length, with linear probing. A slot is a mark, the pair, and the key."""
+    """For keys of one length, with linear probing. A slot is a mark, any pair, and the key."""
 
-    def __init__(self, key_bytes: i64, capacity: i64) -> None:
+    def __init__(self, key_at: i64, key_bytes: i64, capacity: i64) -> None:
+        self.key_at = key_at
         self.key_bytes = key_bytes
-        self.slot_bytes: i64 = _KEY + key_bytes
+        self.slot_bytes: i64 = key_at + key_bytes
         self.capacity = capacity
         self.room: i64 = capacity * _FULLEST // 100
         self.data = bytearray(capacity * self.slot_bytes)
@@ -51,11 +53,11 @@ class _Slots:
     def use(self, at: i64, key: bytes) -> None:
         self.data[at] = _mark(hash(key))
         for place in range(self.key_bytes):
-            self.data[at + _KEY + place] = key[place]
+            self.data[at + self.key_at + place] = key[place]
         self.room -= 1
 
     def key(self, at: i64) -> str:
-        return self.data[at + _KEY : at + self.slot_bytes].decode()
+        return self.data[at + self.key_at : at + self.slot_bytes].decode()
 
     def pair(self, at: i64) -> Pair:
         return _read(self.data, at + _FIRST), _read(self.data, at + _SECOND)
@@ -68,20 +70,21 @@ class _Slots:
 
     def with_room(self) -> "_Slots":
         """A copy that is half full."""
-        data, size = bytes(self.data), self.slot_bytes
-        used = [at for at in range(0, len(data), size) if self.is_used(at)]
-        copy = _Slots(self.key_bytes, 2 * len(used) + 4)
-        for at in used:
-            key = data[at + _KEY : at + size]
-            first, second = self.pair(at)
-            to = copy.seek(key)
-            copy.use(to, key)
-            copy.set_pair(to, first, second)
+        used: i64 = 0
+        for slot in range(self.capacity):
+            used += self.is_used(slot * self.slot_bytes)
+        copy = _Slots(self.key_at, self.key_bytes, 2 * used + 4)
+        for slot in range(self.capacity):
+            if self.is_used(at := slot * self.slot_bytes):
+                to = copy.seek(bytes(self.data[at + self.key_at : at + self.slot_bytes]))
+                for place in range(self.slot_bytes):
+                    copy.data[to + place] = self.data[at + place]
+        copy.room -= used
         return copy
 
     def _has_key(self, at: i64, key: bytes) -> bool:
-        for place in range(self.key_bytes):  # noqa: SIM110
-            if self.data[at + _KEY + place] != key[place]:
+        for place in range(self.key_bytes):
+            if self.data[at + self.key_at + place] != key[place]:
                 return False
         return True
 
@@ -101,6 +104,32 @@ def _write(data: bytearray, at: i64, number: i64) -> None:
     for place in range(at + 7, at - 1, -1):
         data[place] = number & 255
         number >>= 8
+
+
+class PackedSet:
+    def __init__(self) -> None:
+        self._by_length: dict[int, _Slots] = {}
+
+    def has(self, key: str) -> bool:
+        encoded = key.encode()
+        slots = self._by_length.get(len(encoded))
+        return slots is not None and slots.is_used(slots.seek(encoded))
+
+    def add(self, key: str) -> None:
+        encoded = key.encode()
+        slots = self._by_length.get(len(encoded))
+        if slots is None or not slots.room:
+            slots = _Slots(_KEY_IN_SET, len(encoded), 4) if slots is None else slots.with_room()
+            self._by_length[len(encoded)] = slots
+        if not slots.is_used(at := slots.seek(encoded)):
+            slots.use(at, encoded)
+
+    def members(self) -> Iterator[str]:
+        """In no order. One added meanwhile may be left out."""
+        for slots in list(self._by_length.values()):
+            for at in range(0, len(slots.data), slots.slot_bytes):
+                if slots.is_used(at):
+                    yield slots.key(at)
 
 
 class PackedMap:
@@ -134,7 +163,7 @@ class PackedMap:
         encoded = key.encode()
         slots = self._slots(len(encoded))
         if slots is None or not slots.room:
-            slots = _Slots(len(encoded), 4) if slots is None else slots.with_room()
+            slots = _Slots(_KEY_IN_MAP, len(encoded), 4) if slots is None else slots.with_room()
             self._latest = self._by_length[len(encoded)] = slots
         at = slots.seek(encoded)
         slots.set_pair(at, first, second)
